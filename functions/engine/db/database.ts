@@ -1,0 +1,18 @@
+// What the engine asks of a driver.
+
+export interface Statement {
+  readonly text: string;
+  /** In Postgres's text form. */
+  readonly params: readonly (string | null)[];
+}
+
+/** Rows as arrays of Postgres's text output. */
+export type Rows = (string | null)[][];
+
+export interface Database {
+  /**
+   * Runs the statements in order, in one transaction and one round trip, and gives the rows of each.
+   * Rejects with Postgres's error fields (`code`, `constraint`, ...) if one fails, and gives up after `deadline` ms.
+   */
+  transact(statements: readonly Statement[], deadline: number): Promise<Rows[]>;
+}

@@ -1,0 +1,4 @@
+export * from './accounts.ts';
+export * from './locations.ts';
+export * from './projects.ts';
+export * from './relations.ts';
