@@ -1,0 +1,41 @@
+import pg from 'pg';
+
+/** Runs SQL with `$1`-style parameters, and gives the rows. */
+export type Query = <Row = Record<string, unknown>>(text: string, params?: readonly unknown[]) => Promise<Row[]>;
+
+export function queryOn(client: pg.Client | pg.Pool): Query {
+  return async (text, params) => {
+    // Text with several statements gives several results.
+    const results = [await client.query(text, params && [...params])].flat();
+    return results.at(-1)?.rows ?? [];
+  };
+}
+
+export function checkDatabaseUrl(url: string): void {
+  if (/^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@localhost/'))) return;
+  throw new Error(
+    'DATABASE_URL is not a Postgres URL. Write it as postgres://user:password@host:5432/database, with special characters in the password percent-encoded.',
+  );
+}
+
+/** Lends a connection to `work`, and closes it afterwards. */
+export async function withConnection<T>(url: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
+  checkDatabaseUrl(url);
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 15_000 });
+  // A lost connection also fails the running query, which is where it is reported.
+  client.on('error', () => {});
+  try {
+    await client.connect();
+  } catch (error) {
+    const { message, code } = error as NodeJS.ErrnoException;
+    throw new Error(
+      `Cannot connect to Postgres at ${client.host}:${client.port}: ${message || code}. Check DATABASE_URL; \`rowgate db\` starts the local database.`,
+      { cause: error },
+    );
+  }
+  try {
+    return await work(client);
+  } finally {
+    await client.end();
+  }
+}

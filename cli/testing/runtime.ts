@@ -1,0 +1,21 @@
+// The seam between a test and whatever serves the app.
+
+export interface RuntimeOptions {
+  /** The file whose default export is the app. */
+  readonly worker: string;
+  readonly databaseUrl: string;
+  /** The app's variables. One that is `undefined` is left unset, even if the runtime would set it. */
+  readonly env: Readonly<Record<string, string | undefined>>;
+  /** Receives each line that the app writes to its console. */
+  readonly log: (line: string) => void;
+}
+
+export interface RunningApp {
+  /** The origin, with no trailing slash. */
+  readonly url: string;
+  /** Round trips to the database so far. */
+  trips(): number;
+  stop(): Promise<void>;
+}
+
+export type Runtime = (options: RuntimeOptions) => Promise<RunningApp>;
