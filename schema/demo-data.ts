@@ -2,6 +2,9 @@
 import { hashPassword } from 'rowgate';
 import type { Step } from 'rowgate/testing';
 
+/** `npm start` prints a `curl` for this path. */
+export const examplePath = '/list-projects';
+
 const loadDemoData: Step = async ({ query }) => {
   for (const username of ['owner', 'teammate', 'admin', 'outsider']) {
     await query(

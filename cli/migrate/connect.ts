@@ -39,3 +39,28 @@ export async function withConnection<T>(url: string, work: (client: pg.Client) =
     await client.end();
   }
 }
+
+/** `host:port/database`, which is safe to print. */
+export function nameDatabase(url: string): string {
+  const { host, port, database } = new pg.Client({ connectionString: url });
+  return `${host}:${port}/${database}`;
+}
+
+/** A table's name for SQL. */
+export function quoteTable(schema: string, name: string): string {
+  return `${pg.escapeIdentifier(schema)}.${pg.escapeIdentifier(name)}`;
+}
+
+/** Tries SQL inside a transaction and undoes it. Undefined if Postgres finds the SQL or the data unfit. */
+export async function probe<Row>(query: Query, text: string): Promise<Row[] | undefined> {
+  await query('savepoint probe');
+  try {
+    return await query<Row>(text);
+  } catch (error) {
+    // A timeout or a missing privilege says nothing about the question asked.
+    if (/^(0A|22|23|42(?!501)|3F)/.test((error as pg.DatabaseError).code ?? '')) return undefined;
+    throw error;
+  } finally {
+    await query('rollback to probe; release probe');
+  }
+}

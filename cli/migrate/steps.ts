@@ -10,14 +10,14 @@ export type StepName = 'after-migrate' | 'demo-data';
 /** The default export of `schema/after-migrate.ts` or `schema/demo-data.ts`. */
 export type Step = (context: { query: Query }) => Promise<unknown>;
 
-export function stepFile(schemaFile: string, name: StepName): string | undefined {
+export function fileBeside(schemaFile: string, name: StepName | 'renames'): string | undefined {
   const file = join(dirname(schemaFile), `${name}.ts`);
   return existsSync(file) ? file : undefined;
 }
 
 /** Undefined if the app has no such step. */
 export async function loadStep(schemaFile: string, name: StepName) {
-  const file = stepFile(schemaFile, name);
+  const file = fileBeside(schemaFile, name);
   if (!file) return undefined;
   const step = (await loadModule(file)).default;
   const shown = relative('.', file);

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { bundleForNode } from '../load-app.ts';
 import { type Postgres, startPostgres } from '../local/postgres.ts';
 import { withConnection } from '../migrate/connect.ts';
-import { loadStep, stepFile } from '../migrate/steps.ts';
+import { fileBeside, loadStep } from '../migrate/steps.ts';
 
 export interface TestDatabase {
   readonly url: string;
@@ -42,7 +42,7 @@ function urlOf(server: string, database: string): string {
 
 /** Builds a database once for each version of the app's files, for tests to copy. */
 async function ensureTemplate(server: string, schema: string, demo: boolean): Promise<string> {
-  const files = [schema, stepFile(schema, 'after-migrate'), demo ? stepFile(schema, 'demo-data') : undefined];
+  const files = [schema, fileBeside(schema, 'after-migrate'), demo ? fileBeside(schema, 'demo-data') : undefined];
   const sources = await Promise.all(files.map((file) => file && bundleForNode(file)));
   const name = `template_${createHash('sha256').update(sources.join('\0')).digest('hex').slice(0, 24)}`;
   await withConnection(server, async (admin) => {
