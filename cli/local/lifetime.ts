@@ -1,4 +1,5 @@
 // How long a local run lasts, and what to stop when it is over.
+import { ancestry, commandLineOf } from './processes.ts';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -26,8 +27,9 @@ export function createLifetime(): Lifetime {
 
   for (const name of SIGNALS) process.on(name, () => end());
   // npm cannot pass on a kill -9, and its shell does not always pass on a SIGTERM.
-  const parent = process.ppid;
-  if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && end(), 200).unref();
+  const lineage = /^\S*sh -c /.test(commandLineOf(process.ppid)) ? ancestry : () => process.ppid;
+  const atStart = lineage();
+  if (process.env.npm_lifecycle_event) setInterval(() => lineage() !== atStart && end(), 200).unref();
 
   return {
     ended,

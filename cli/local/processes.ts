@@ -16,6 +16,15 @@ export function commandLineOf(pid: number): string {
   }
 }
 
+/** Our parent and, where the system tells, its parent. Changes when either dies. */
+export function ancestry(): string {
+  try {
+    return `${process.ppid} ${/^PPid:\s*(\d+)/m.exec(readFileSync(`/proc/${process.ppid}/status`, 'utf8'))?.[1]}`;
+  } catch {
+    return String(process.ppid);
+  }
+}
+
 /** Signals a process, or with a negative id a group, that may be gone already. */
 export function signal(pid: number, name: NodeJS.Signals): void {
   try {

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describeError } from '../describe-error.ts';
-import { loadModule, loadWorker, SCHEMA_FILE, WORKER_FILE } from '../load-app.ts';
+import { loadModule, SCHEMA_FILE, WORKER_FILE } from '../load-app.ts';
 import { checkDatabaseUrl, nameDatabase } from '../migrate/connect.ts';
 import { fileBeside } from '../migrate/steps.ts';
 import { readDevVars, writeDevVars } from './dev-vars.ts';
@@ -13,9 +13,9 @@ import { lockFolder } from './lock.ts';
 import { freePort, tryPort } from './ports.ts';
 import { startPostgres } from './postgres.ts';
 import { waitUntil } from './processes.ts';
+import { checkWorker, superviseWorker } from './supervise-worker.ts';
 import { updateDatabase } from './update-database.ts';
 import { watchFolders } from './watch-folders.ts';
-import { startWrangler } from './wrangler.ts';
 
 const MIN_SECRET_LENGTH = 32;
 
@@ -25,13 +25,6 @@ function chooseSecret(kept: string | undefined): string {
   throw new Error(
     `JWT_SECRET in ${process.env.JWT_SECRET ? 'the environment' : '.dev.vars'} has ${secret.length} characters and needs at least ${MIN_SECRET_LENGTH}. Make it longer, or remove it to get a random one.`,
   );
-}
-
-/** Reports only what the engine refuses. A Worker may import things that Node cannot, so the rest is for wrangler. */
-async function checkWorker(): Promise<void> {
-  await loadWorker().catch((error: Error) => {
-    if (error.name === 'ConfigurationError') throw error;
-  });
 }
 
 async function checkPort(port: number): Promise<void> {
@@ -75,20 +68,6 @@ async function startDatabase(lifetime: Lifetime, secret: string): Promise<string
   return url;
 }
 
-/** Gives the function that starts wrangler again, if a broken edit has ended it. */
-async function startWorker(lifetime: Lifetime, port: number): Promise<() => Promise<void>> {
-  let hasServed = false;
-  const start = () =>
-    startWrangler(port, () => hasServed && console.error('wrangler stopped. It starts again when you save a file.'));
-  let wrangler = await start();
-  lifetime.defer(() => wrangler.stop());
-  hasServed = await Promise.race([wrangler.ready, lifetime.ended.then(() => false)]);
-  if (!hasServed && !lifetime.isEnding()) throw new Error('wrangler dev did not start. Its message is above.');
-  return async () => {
-    if (!wrangler.isRunning() && !lifetime.isEnding()) wrangler = await start();
-  };
-}
-
 async function start(lifetime: Lifetime, port: number | undefined): Promise<void> {
   const withWorker = port !== undefined;
   for (const file of withWorker ? [SCHEMA_FILE, WORKER_FILE, 'wrangler.toml'] : [SCHEMA_FILE]) {
@@ -108,14 +87,13 @@ async function start(lifetime: Lifetime, port: number | undefined): Promise<void
     report(error);
   });
   if (lifetime.isEnding()) return;
-  const revive = withWorker ? await startWorker(lifetime, port) : undefined;
+  const onEdit = withWorker ? await superviseWorker(lifetime, port) : undefined;
   if (lifetime.isEnding()) return;
 
-  // wrangler reloads the Worker by itself.
   lifetime.defer(
     watchFolders(withWorker ? ['schema', 'policies', 'functions'] : ['schema'], async (changed) => {
       if (changed.has('schema')) await update().catch(report);
-      if (revive) await checkWorker().then(revive).catch(report);
+      await onEdit?.().catch(report);
     }),
   );
 
