@@ -1,0 +1,78 @@
+// The files of an app's `schema/` and `policies/`.
+import type { Blueprint } from '../blueprint.ts';
+import { block, literal, propertyKey } from './literals.ts';
+import { relationsSource } from './relations-source.ts';
+import { tablesSource } from './tables-source.ts';
+
+/** Contents by path. */
+export type Files = Record<string, string>;
+
+export interface AppParts {
+  /** By resource, the options for `defineResources`. */
+  resources?: Record<string, object>;
+  /** By resource, the row roles for `defineRoles`. */
+  roles?: Record<string, object>;
+  settings?: object;
+  policy?: string;
+  /** More modules for `schema/index.ts` to export, by file name. */
+  modules?: Files;
+}
+
+const MODEL = `[request_definition]
+r = sub, obj, act
+
+[policy_definition]
+p = sub, obj, act, eft
+
+[role_definition]
+g = _, _
+
+[policy_effect]
+e = some(where (p.eft == allow)) && !some(where (p.eft == deny))
+
+[matchers]
+m = g(r.sub, p.sub) && keyMatch(r.obj, p.obj) && keyMatch(r.act, p.act)
+`;
+
+function starterPolicy({ resources }: Blueprint): string {
+  return `# p, subject, resource or resource.field, action, allow or deny
+# Nothing is granted yet. Remove the # from a line to let everyone read that resource.
+
+${resources.map(({ resource }) => `# p, $everyone, ${resource}, read, allow\n`).join('')}`;
+}
+
+function byResource(options: Record<string, object> = {}): string {
+  const entries = Object.entries(options).map(([name, value]) => `${propertyKey(name)}: ${literal(value)}`);
+  return block('{', entries, '}');
+}
+
+export function appFiles(blueprint: Blueprint, parts: AppParts = {}): Files {
+  const modules = {
+    'relations.ts': relationsSource(blueprint),
+    'tables.ts': tablesSource(blueprint),
+    ...parts.modules,
+  };
+  const options = byResource(parts.resources);
+  const hasRoles = Object.keys(parts.roles ?? {}).length > 0;
+  return {
+    ...Object.fromEntries(Object.entries(modules).map(([name, source]) => [`schema/${name}`, source])),
+    'schema/index.ts': Object.keys(modules)
+      .sort()
+      .map((name) => `export * from './${name}';\n`)
+      .join(''),
+    'schema/resources.ts': `import { defineResources } from 'rowgate';
+${options.includes('z.string()') ? "import { z } from 'zod';\n" : ''}import * as schema from './index.ts';
+
+export const resources = defineResources(schema, ${options});
+
+export const settings = ${literal(parts.settings ?? {})} as const;
+`,
+    'policies/model.conf': MODEL,
+    'policies/policy.csv': parts.policy ?? starterPolicy(blueprint),
+    'policies/roles.ts': `import { ${hasRoles ? 'caller, ' : ''}defineRoles } from 'rowgate';
+import * as schema from '../schema/index.ts';
+
+export const roles = defineRoles(schema, ${byResource(parts.roles)});
+`,
+  };
+}

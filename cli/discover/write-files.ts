@@ -1,0 +1,19 @@
+// Writes generated files into an app: all of them, or none if one would replace the user's work.
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Files } from './source/app-files.ts';
+
+export function refuseToOverwrite(root: string, files: Files): void {
+  const differs = (path: string) =>
+    existsSync(join(root, path)) && readFileSync(join(root, path), 'utf8') !== files[path];
+  const paths = Object.keys(files).filter(differs);
+  if (paths.length > 0) throw new Error(`This would overwrite ${paths.join(', ')}. Pass --force to do so.`);
+}
+
+export function writeFiles(root: string, files: Files, { force = false } = {}): void {
+  if (!force) refuseToOverwrite(root, files);
+  for (const [path, contents] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), contents);
+  }
+}
