@@ -43,7 +43,14 @@ export async function diffDatabase(
     entities: undefined,
     extensions: [],
   };
-  const hints = [...renames];
+  // Unless told not to, drizzle-kit reads a materialized view before dropping it, which fails if it was never filled.
+  const { rows: unfilled } = await client.query<{ entity: [string, string] }>(
+    'select array[schemaname, matviewname]::text[] as entity from pg_matviews where not ispopulated',
+  );
+  const hints = [
+    ...renames,
+    ...unfilled.map(({ entity }): Hint => ({ type: 'confirm_data_loss', kind: 'view', entity })),
+  ];
   for (;;) {
     try {
       const { sqlStatements } = await pushSchema(exports, inTurn(client), scope, undefined, { hints });

@@ -2,13 +2,8 @@
 // though its casts cut text short and round numbers without complaint.
 import pg from 'pg';
 import { probe, type Query, quoteTable } from './connect.ts';
+import { readStatement } from './read-statement.ts';
 import { formerName, type Rename } from './renames.ts';
-
-const NAME = '"((?:[^"]|"")+)"';
-const TABLE = `(?:${NAME}\\.)?${NAME}`;
-const DROP_TABLE = new RegExp(`^DROP TABLE ${TABLE}`);
-const DROP_COLUMN = new RegExp(`^ALTER TABLE ${TABLE} DROP COLUMN ${NAME}`);
-const CHANGE_TYPE = new RegExp(`^ALTER TABLE ${TABLE} ALTER COLUMN ${NAME} SET DATA TYPE (.+) USING ${NAME}(::.+);$`);
 
 async function count(query: Query, table: string, condition: string): Promise<number | undefined> {
   const rows = await probe<{ count: string }>(query, `select count(*) from ${table} where ${condition}`);
@@ -31,9 +26,9 @@ export async function findLosses(
 ): Promise<string[]> {
   const losses: string[] = [];
   for (const statement of statements) {
-    const match = DROP_TABLE.exec(statement) ?? DROP_COLUMN.exec(statement) ?? CHANGE_TYPE.exec(statement);
-    if (!match) continue;
-    const [, schema = 'public', name = '', field, newType, , cast] = match;
+    const change = readStatement(statement);
+    if (!change || change.kind === 'setDefault') continue;
+    const { schema, table: name, column: field, value: newType, cast } = change;
     const [oldSchema, oldName, oldField] = formerName(renames, [schema, name, field ?? ''] as const);
     const table = quoteTable(oldSchema, oldName);
     const shown = [schema === 'public' ? undefined : schema, name, field].filter(Boolean).join('.');

@@ -7,8 +7,8 @@ import { queryOn } from './connect.ts';
 import type { DeclaredSchema } from './declared-schema.ts';
 import { diffDatabase } from './diff.ts';
 import { findLosses } from './find-losses.ts';
-import { addRedefinitions } from './redefinitions.ts';
-import { pendingRenames } from './renames.ts';
+import { addRedefinitions, dropRespelledDefaults } from './redefinitions.ts';
+import { pendingRenames, type Rename } from './renames.ts';
 
 export interface Plan {
   readonly statements: readonly string[];
@@ -26,6 +26,12 @@ async function rebuildStatements(client: pg.Client, { exports, snapshot, namespa
   ];
 }
 
+async function updateStatements(client: pg.Client, declared: DeclaredSchema, renames: readonly Rename[]) {
+  const query = queryOn(client);
+  const found = await diffDatabase(client, declared.exports, declared.namespaces, renames);
+  return addRedefinitions(query, declared.snapshot, await dropRespelledDefaults(query, found));
+}
+
 /** Must run in a transaction. `lock` is for a plan that is about to be applied. */
 export async function planMigration(
   client: pg.Client,
@@ -35,11 +41,8 @@ export async function planMigration(
   const query = queryOn(client);
   // drizzle-kit writes the names in `public` unqualified, so no other schema may come first.
   await query(`select set_config('search_path', 'public, ' || current_setting('search_path'), true)`);
-  const { exports, namespaces, snapshot } = declared;
   const renames = rebuild ? [] : await pendingRenames(query, declared.renames);
-  const found = rebuild
-    ? await rebuildStatements(client, declared)
-    : await addRedefinitions(query, snapshot, await diffDatabase(client, exports, namespaces, renames));
+  const found = rebuild ? await rebuildStatements(client, declared) : await updateStatements(client, declared, renames);
   const statements = found.map((text) => text.trim().replace(/;?$/, ';'));
   return { statements, losses: await findLosses(query, statements, renames, lock) };
 }

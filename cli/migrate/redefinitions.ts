@@ -6,6 +6,7 @@ import { generateMigration } from 'drizzle-kit/api-postgres';
 import pg from 'pg';
 import { probe, type Query, quoteTable } from './connect.ts';
 import type { Entity, Snapshot } from './declared-schema.ts';
+import { readStatement } from './read-statement.ts';
 
 type EntityOf<Type> = Extract<Entity, { entityType: Type }>;
 
@@ -138,4 +139,26 @@ export async function addRedefinitions(query: Query, snapshot: Snapshot, stateme
   const without = { ...snapshot, ddl: snapshot.ddl.filter((entity) => !changed.has(entity)) };
   const drops = await generateMigration(snapshot, without);
   return [...drops, ...statements, ...expressions, ...(await generateMigration(without, snapshot))];
+}
+
+/** The opposite mistake: drizzle-kit sets a default again on every run if it is spelled differently, as `'4.99'`. */
+export async function dropRespelledDefaults(query: Query, statements: readonly string[]): Promise<string[]> {
+  const needed: string[] = [];
+  for (const statement of statements) {
+    const change = readStatement(statement);
+    // Another statement about the column may take its default away first.
+    if (change?.kind === 'setDefault' && !needed.some((text) => text.includes(`"${change.column}"`))) {
+      const table = quoteTable(change.schema, change.table);
+      const [stored] = await query<{ value: string; type: string }>(
+        `select pg_get_expr(adbin, adrelid) as value, format_type(atttypid, -1) as type
+         from pg_attrdef join pg_attribute on (attrelid, attnum) = (adrelid, adnum)
+         where adrelid = to_regclass($1) and attname = $2`,
+        [table, change.column],
+      );
+      const typed = (value?: string) => `(${value})::${stored?.type}`;
+      if (stored && (await sameExpressions(query, table, typed(stored.value), typed(change.value)))) continue;
+    }
+    needed.push(statement);
+  }
+  return needed;
 }

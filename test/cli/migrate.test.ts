@@ -136,6 +136,7 @@ describe('a definition that changes under the same name', () => {
     ['index expression', index('on(sql`lower(title) desc`)'), index('on(sql`upper(title) desc`)')],
     ['index condition', index('on(t.id).where(sql`stars > 1`)'), index('on(t.id).where(sql`stars > 2`)')],
     ['view', view('stars > 1'), view('stars > 2')],
+    ['default', notes('price: p.numeric().default(sql`4.99`)'), notes('price: p.numeric().default(sql`5.99`)')],
     ['generated column', generated(2), generated(3)],
   ])('is applied, once: %s', async (_kind, before, after) => {
     await migrateTo(before);
