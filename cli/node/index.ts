@@ -1,0 +1,55 @@
+// `rowgate/node`: the same app on a Node server, with a pool of connections to any Postgres.
+import { once } from 'node:events';
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { serve as listen } from '@hono/node-server';
+import pg from 'pg';
+import { DATABASE, type Env } from '../../functions/engine/db/connect.ts';
+import { poolDatabase } from '../../functions/engine/db/pg.ts';
+
+export interface ServeOptions {
+  /** Default: 8787. With 0, any free port. */
+  readonly port?: number;
+  /** Default: 127.0.0.1. */
+  readonly hostname?: string;
+  /** `DATABASE_URL`, `JWT_SECRET` and the app's own variables. Default: `process.env`. */
+  readonly env?: Readonly<Record<string, string | undefined>>;
+  /** Default: 10. */
+  readonly poolSize?: number;
+}
+
+export interface RunningServer {
+  readonly url: string;
+  /** Lets the requests under way finish, then closes the pool. */
+  close(): Promise<void>;
+}
+
+export interface App {
+  fetch(request: Request, env: Env): Response | Promise<Response>;
+}
+
+/**
+ * @example
+ * const { url } = await serve(createApi({ schema, policy: { lines: await readFile('policies/policy.csv') } }));
+ */
+export async function serve(app: App, options: ServeOptions = {}): Promise<RunningServer> {
+  const { port = 8787, hostname = '127.0.0.1', env = process.env, poolSize = 10 } = options;
+  if (!env.DATABASE_URL) throw new Error('DATABASE_URL is not set. Set it to a Postgres URL.');
+  const pool = new pg.Pool({ connectionString: env.DATABASE_URL, max: poolSize, connectionTimeoutMillis: 10_000 });
+  const bindings = { ...env, [DATABASE]: poolDatabase(pool) };
+  const server = listen({ fetch: (request) => app.fetch(request, bindings), port, hostname }) as Server;
+  try {
+    await once(server, 'listening');
+  } catch (error) {
+    await pool.end();
+    if ((error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error;
+    throw new Error(`Port ${port} is in use. Stop what listens on it, or choose another port.`, { cause: error });
+  }
+  return {
+    url: `http://${hostname.includes(':') ? `[${hostname}]` : hostname}:${(server.address() as AddressInfo).port}`,
+    async close() {
+      await new Promise((resolve) => server.close(resolve));
+      await pool.end();
+    },
+  };
+}

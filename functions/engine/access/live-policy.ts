@@ -1,0 +1,127 @@
+// What an isolate believes of the stored policy and of role assignments. Every transaction checks the belief.
+import { createHash } from 'node:crypto';
+import QuickLRU from 'quick-lru';
+import { ApiError, ConfigurationError } from '../errors.ts';
+import { type Caller, isNamedRole } from '../model/caller.ts';
+import { checkStoredLine, type Line, type Vocabulary } from './check-lines.ts';
+import { createGrants, type Grants, subjectsOf } from './grants.ts';
+import { type PolicyRow, withoutTrailingBlanks } from './parse-policy.ts';
+import { createPolicy, type Policy } from './policy.ts';
+import type { RowRoles } from './row-roles.ts';
+
+/** Plain SQL does not move the revision, so this often a transaction compares the lines themselves. */
+const AUDIT_MS = 30_000;
+
+export const CELLS = ['ptype', 'v0', 'v1', 'v2', 'v3', 'v4', 'v5'];
+
+/** What a transaction was compiled for. */
+export interface Stamp {
+  readonly assigned: readonly string[];
+  readonly revision: string;
+  /** Of the stored lines, when it is time to compare them. */
+  readonly digest: string | undefined;
+}
+
+/** The database's answer to a stamp that is out of date. */
+export interface Truth {
+  readonly session?: boolean;
+  readonly assigned?: readonly string[];
+  readonly revision?: string;
+  /** The stored lines as JSON text, unless the stamp was right about them. */
+  readonly lines?: string | null;
+}
+
+export interface Belief {
+  readonly stamp: Stamp;
+  /** These throw while a stored line is malformed. */
+  policy(): Policy;
+  grants(): Grants;
+}
+
+export interface LivePolicy {
+  believe(caller: Caller): Belief;
+  /** The database agreed with the stamp of a transaction begun at `since`. */
+  confirm(stamp: Stamp, since: number): void;
+  correct(caller: Caller, truth: Truth, since: number): void;
+}
+
+interface Loaded {
+  readonly digest: string;
+  readonly policy: Policy | ConfigurationError;
+  readonly grants: QuickLRU<string, Grants>;
+}
+
+export function storedRow(row: Readonly<Record<string, unknown>>): PolicyRow {
+  const cells = withoutTrailingBlanks(CELLS.map((cell) => String(row[cell] ?? '').trim()));
+  return { source: `casbin_rule:${row.id ?? 'new'}`, cells };
+}
+
+const digestOf = (text: string): string => createHash('md5').update(text).digest('hex');
+
+/** `file` is the policy without any stored lines. */
+export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles: RowRoles): LivePolicy {
+  const loaded = (digest: string, policy: Loaded['policy']): Loaded => ({
+    digest,
+    policy,
+    grants: new QuickLRU({ maxSize: 200 }),
+  });
+  const assignments = new QuickLRU<string, readonly string[]>({ maxSize: 5000 });
+  let current: Loaded | undefined;
+  let revision = '';
+  let auditedAt = Number.NEGATIVE_INFINITY;
+
+  const load = (text: string): Loaded['policy'] => {
+    try {
+      const stored: Line[] = (JSON.parse(text) as Record<string, unknown>[]).map((row) =>
+        checkStoredLine(storedRow(row), vocabulary),
+      );
+      return createPolicy([...file.lines, ...stored]);
+    } catch (error) {
+      if (error instanceof ConfigurationError) return error;
+      throw error;
+    }
+  };
+
+  return {
+    believe(caller) {
+      current ??= loaded(digestOf('[]'), file);
+      const { digest, policy, grants } = current;
+      const assigned = (caller.id !== null && assignments.get(caller.id)) || caller.assignedHint || [];
+      const due = policy instanceof Error || Date.now() - auditedAt > AUDIT_MS;
+      const usable = (): Policy => {
+        if (!(policy instanceof Error)) return policy;
+        // The line could be a `deny`, so nothing is served without it.
+        const where = policy.message.slice(0, policy.message.indexOf(': '));
+        throw new ApiError(
+          'MISCONFIGURED',
+          `The policy line ${where} is malformed. Correct it with SQL; the log says how.`,
+          {
+            reason: policy.message,
+          },
+        );
+      };
+      return {
+        stamp: { assigned, revision, digest: due ? digest : undefined },
+        policy: usable,
+        grants() {
+          const subjects = subjectsOf(usable(), caller, assigned.filter(isNamedRole));
+          const key = subjects.join('\n');
+          const found = grants.get(key) ?? createGrants(usable(), rowRoles, subjects);
+          grants.set(key, found);
+          return found;
+        },
+      };
+    },
+    confirm(stamp, since) {
+      if (stamp.digest !== undefined && stamp.digest === current?.digest) auditedAt = since;
+    },
+    correct(caller, truth, since) {
+      if (caller.id !== null && truth.assigned) assignments.set(caller.id, truth.assigned);
+      if (typeof truth.lines !== 'string') return;
+      const digest = digestOf(truth.lines);
+      if (digest !== current?.digest) current = loaded(digest, load(truth.lines));
+      revision = truth.revision ?? '';
+      auditedAt = since;
+    },
+  };
+}

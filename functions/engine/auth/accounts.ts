@@ -1,0 +1,59 @@
+// Where the built-in accounts live in the app's schema.
+import { ConfigurationError, quote } from '../errors.ts';
+import { requireKnown } from '../model/build-model.ts';
+import type { Field, Model, Resource } from '../model/resource.ts';
+
+export interface AccountOptions<Name extends string = string> {
+  /** The resource that holds the users. It needs `email`, `username` or both. */
+  readonly users: Name;
+  /** A hidden field of the users that holds the hash, as in LoopBack. Default: the `credentials` table. */
+  readonly passwordField?: string;
+  /** Fields beside `username` and `email` that a signup may set. */
+  readonly signupFields?: readonly string[];
+}
+
+export interface Accounts {
+  readonly users: Resource;
+  readonly id: Field;
+  /** The fields that a login may name. */
+  readonly logins: readonly Field[];
+  readonly signupFields: readonly string[];
+  /** The hash, and the user's id in the same table. */
+  readonly password: Field;
+  readonly passwordOwner: Field;
+  readonly sessions: Resource;
+  readonly loginAttempts: Resource;
+}
+
+export function findAccounts(
+  { resources, engineTables }: Model,
+  options: AccountOptions | undefined,
+): Accounts | undefined {
+  const { credentials, sessions, loginAttempts } = engineTables;
+  if (!options && !sessions) return undefined;
+  const refuse = (problem: string): never => {
+    throw new ConfigurationError(`The built-in accounts need ${problem}.`);
+  };
+  const { users: name = 'users', passwordField, signupFields = [] } = options ?? {};
+  requireKnown('In `accounts`', 'option', Object.keys(options ?? {}), ['users', 'passwordField', 'signupFields']);
+  const users = resources.get(name) ?? refuse(`a resource ${quote(name)}. Name the right one in \`accounts.users\``);
+  requireKnown(
+    'In `accounts`',
+    'field',
+    [...signupFields, ...(passwordField ? [passwordField] : [])],
+    [...users.fields.keys()],
+  );
+
+  const [id, second] = users.key;
+  const logins = ['email', 'username'].flatMap((login) => users.fields.get(login) ?? []);
+  const password = passwordField ? users.fields.get(passwordField) : credentials?.fields.get('password');
+  const passwordOwner = passwordField ? id : credentials?.fields.get('userId');
+  if (!id || second || logins.length === 0)
+    return refuse(`${quote(name)} to have a one-column primary key, and \`email\` or \`username\``);
+  if (!sessions || !loginAttempts || !password || !passwordOwner)
+    return refuse('the schema to export the tables of `accountTables()`');
+  if (passwordField && !password.hidden)
+    refuse(`${quote(passwordField)} to be among the \`hidden\` fields of ${quote(name)}`);
+  const signup = [...logins.map((login) => login.name), ...signupFields];
+  return { users, id, logins, signupFields: signup, password, passwordOwner, sessions, loginAttempts };
+}

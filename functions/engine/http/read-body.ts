@@ -1,0 +1,62 @@
+// A request's body, counted as it arrives.
+import { Buffer } from 'node:buffer';
+import { encodingOf } from '../access/decode-text.ts';
+import { ApiError, quote } from '../errors.ts';
+import { type Limits, overLimit } from '../limits.ts';
+import { parseJson } from '../query/parse-json.ts';
+import { parseQueryString } from '../query/parse-query-string.ts';
+import type { Asked } from './route.ts';
+
+export const NO_BODY = { body: undefined, isForm: false };
+
+async function readBytes(request: Request, limits: Limits): Promise<Uint8Array> {
+  const tooLarge = (): ApiError => overLimit(limits, 'bodyBytes', 'The body is too large');
+  const declared = request.headers.get('content-length');
+  if (Number(declared) > limits.bodyBytes) throw tooLarge();
+  if (declared === '0') return new Uint8Array();
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  // Not cancelled when it is too large: that would close the connection before the refusal is sent.
+  const reader = request.body?.getReader();
+  for (let chunk = await reader?.read(); chunk?.value; chunk = await reader?.read()) {
+    size += chunk.value.length;
+    if (size > limits.bodyBytes) throw tooLarge();
+    chunks.push(chunk.value);
+  }
+  return Buffer.concat(chunks);
+}
+
+function unsupported(problem: string): ApiError {
+  return new ApiError(
+    'UNSUPPORTED_MEDIA_TYPE',
+    `${problem} Send UTF-8 JSON with \`Content-Type: application/json\`, or a URL-encoded form.`,
+  );
+}
+
+function textOf(bytes: Uint8Array): string {
+  try {
+    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
+  } catch {
+    throw new ApiError('INVALID_BODY', 'The body is not valid UTF-8. Encode it as UTF-8.');
+  }
+}
+
+export async function readBody(request: Request, limits: Limits): Promise<Pick<Asked, 'body' | 'isForm'>> {
+  const bytes = await readBytes(request, limits).catch((error: unknown) => {
+    throw error instanceof ApiError
+      ? error
+      : new ApiError('INVALID_BODY', 'The body was cut off. Send the request again.');
+  });
+  if (bytes.length === 0) return NO_BODY;
+  const encoding = request.headers.get('content-encoding') ?? 'identity';
+  if (encoding !== 'identity') throw unsupported(`The body is compressed with ${quote(encoding)}.`);
+  const type = (request.headers.get('content-type') ?? '').replace(/;.*/s, '').trim().toLowerCase();
+  if (/^application\/(?:[\w.-]+\+)?json$/.test(type))
+    return { body: parseJson(textOf(bytes), 'The body', 'INVALID_BODY', limits), isForm: false };
+  if (type !== 'application/x-www-form-urlencoded')
+    throw unsupported(type ? `The body is ${quote(type)}.` : 'The body has no Content-Type.');
+  const text = textOf(bytes);
+  // What `curl -d` sends unless it is told otherwise.
+  if (/^\s*[[{]/.test(text)) throw unsupported('The body looks like JSON, but is labelled as a form.');
+  return { body: parseQueryString(text.replace(/[\r\n]+$/, ''), limits), isForm: true };
+}

@@ -1,0 +1,83 @@
+// What a route is given and what it gives back.
+import { ApiError, quote, suggest } from '../errors.ts';
+import type { Parameters } from '../query/parse-query-string.ts';
+import type { Call, Result, Unit } from '../run/call.ts';
+
+/** A request, over HTTP or as an item of a batch. */
+export interface Asked {
+  readonly method: string;
+  /** Absolute, without the query string. */
+  readonly address: string;
+  readonly query: string;
+  readonly parameters: Parameters;
+  /** Undefined if there is none. */
+  readonly body: unknown;
+  /** The body came as a form, so every value in it is a string. */
+  readonly isForm: boolean;
+  header(name: string): string | undefined;
+}
+
+export interface Answer {
+  readonly status: number;
+  /** JSON text. */
+  readonly body?: string;
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+/** The jobs of one transaction, and how their results become the answer. */
+export interface Plan extends Unit {
+  answer(results: readonly Result[]): Answer;
+}
+
+export type Route = {
+  /** Such as `/projects/{id}`. For logs, which must not hold a row's values. */
+  readonly template: string;
+} & /** All that it does is in one transaction, so it can be part of a batch and can honour an Idempotency-Key. */
+(
+  | { plan(call: Call, asked: Asked): Plan }
+  | { readonly honoursKey?: boolean; handle(call: Call, asked: Asked): Promise<Answer> }
+);
+
+export const NO_CONTENT: Answer = { status: 204 };
+
+export function isSafe(method: string): boolean {
+  return method === 'GET' || method === 'HEAD';
+}
+
+/** Reads ignore what they do not know, such as a cache buster. On a write, a misspelt `where` must not widen it. */
+export function refuseUnknownParameters({ method, parameters }: Asked, known: readonly string[]): void {
+  const unknown = isSafe(method) ? undefined : Object.keys(parameters).find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  const advice =
+    suggest(unknown, known) ||
+    (known.length > 0 ? ` This route takes ${known.map(quote).join(', ')}.` : ' This route takes none.');
+  throw new ApiError('BAD_REQUEST', `Unknown parameter ${quote(unknown)}.${advice}`);
+}
+
+/** A write that ignored its precondition would do what the client asked it not to. */
+export function refusePreconditions(asked: Asked, honoursIfMatch = false): void {
+  if (isSafe(asked.method)) return;
+  const name = ['If-None-Match', ...(honoursIfMatch ? [] : ['If-Match'])].find(
+    (header) => asked.header(header) !== undefined,
+  );
+  if (name)
+    throw new ApiError(
+      'BAD_REQUEST',
+      `This route cannot honour \`${name}\`. \`If-Match\` works on an update, replace or delete of one row.`,
+    );
+}
+
+/** The values of a template's `{names}`, still percent-encoded, if the path is of that shape. */
+export function matchPath(
+  template: readonly string[],
+  segments: readonly string[],
+): Record<string, string> | undefined {
+  if (template.length !== segments.length) return undefined;
+  const values: Record<string, string> = {};
+  for (const [i, part] of template.entries()) {
+    const segment = segments[i] ?? '';
+    if (part.startsWith('{') && segment !== '') values[part.slice(1, -1)] = segment;
+    else if (part !== segment && part.toLowerCase() !== segment.toLowerCase()) return undefined;
+  }
+  return values;
+}

@@ -1,0 +1,53 @@
+// Numbers that must not pass through a float.
+
+const NUMBER = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,4}))?$/i;
+const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
+
+// TypeScript's library does not declare it yet.
+const { rawJSON } = JSON as unknown as { rawJSON(text: string): unknown };
+
+/** A `numeric` or `bigint` value with every digit. `String(d)` is exact, `Number(d)` is not, and in JSON it is a number. */
+export class Decimal {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+
+  toString(): string {
+    return this.text;
+  }
+
+  valueOf(): number {
+    return Number(this.text);
+  }
+
+  toJSON(): unknown {
+    // NaN and Infinity are strings in JSON, as Postgres writes them.
+    return JSON_NUMBER.test(this.text) ? rawJSON(this.text) : this.text;
+  }
+}
+
+export interface Digits {
+  /** The number without an exponent or needless zeros. */
+  readonly text: string;
+  readonly whole: string;
+  readonly fraction: string;
+}
+
+/** The digits of a number in any spelling, or undefined if it is not one. */
+export function digitsOf(value: unknown): Digits | undefined {
+  if (!(value instanceof Decimal) && !['number', 'string', 'bigint'].includes(typeof value)) return undefined;
+  const match = NUMBER.exec(String(value));
+  if (!match) return undefined;
+  const [, sign, before = '', after = '', exponent = '0'] = match;
+  const point = before.length + Number(exponent);
+  const all = '0'.repeat(Math.max(0, -point)) + (before + after).padEnd(point, '0');
+  const split = Math.max(0, point);
+  let end = all.length;
+  while (end > split && all[end - 1] === '0') end--;
+  const whole = all.slice(0, split).replace(/^0+/, '');
+  const fraction = all.slice(split, end);
+  const minus = sign === '-' && (whole || fraction) ? '-' : '';
+  return { text: `${minus}${whole || '0'}${fraction && `.${fraction}`}`, whole, fraction };
+}

@@ -1,0 +1,80 @@
+// The model that every later stage works from.
+import type { PgColumn } from 'drizzle-orm/pg-core';
+import type { ZodType } from 'zod';
+import type { Purpose } from './engine-tables.ts';
+import type { FieldType } from './field-type.ts';
+
+export interface Field {
+  readonly name: string;
+  readonly resource: Resource;
+  /** The column's name, quoted. */
+  readonly sql: string;
+  readonly type: FieldType;
+  readonly notNull: boolean;
+  /** The database or Drizzle gives it a value when none is sent. */
+  readonly hasDefault: boolean;
+  /** Only the database gives it a value: a generated column, an identity or a serial key. */
+  readonly generated: boolean;
+  readonly hidden: boolean;
+  /** Absent for an expression in a view. */
+  readonly column: PgColumn | undefined;
+  /** From the resource's options: a value or a `CallerValue`. */
+  readonly fallback: unknown;
+  readonly validate: ZodType | undefined;
+}
+
+/** The rows of `target` whose `to` fields equal a row's `from` fields. */
+export interface Join {
+  readonly from: readonly Field[];
+  readonly to: readonly Field[];
+  readonly target: Resource;
+}
+
+export interface Relation {
+  readonly name: string;
+  readonly kind: 'belongsTo' | 'hasOne' | 'hasMany' | 'through';
+  readonly many: boolean;
+  readonly target: Resource;
+  /** To the target; or to the link table, and then `onward` leads from there to the target. */
+  readonly join: Join;
+  readonly onward: Join | undefined;
+  /** The relation's own condition on the target, in the API's filter language. */
+  readonly where: Readonly<Record<string, unknown>> | undefined;
+}
+
+export interface Resource {
+  readonly name: string;
+  readonly path: string;
+  /** The table's name, quoted and with its schema. */
+  readonly sql: string;
+  /** The Drizzle table or view. */
+  readonly table: object;
+  readonly fields: ReadonlyMap<string, Field>;
+  /** Empty for a view or a table without a primary key. */
+  readonly key: readonly Field[];
+  readonly relations: ReadonlyMap<string, Relation>;
+  readonly public: boolean;
+  readonly isView: boolean;
+  readonly purpose: Purpose | undefined;
+}
+
+export interface Model {
+  /** By name. The engine's private tables are not among them. */
+  readonly resources: ReadonlyMap<string, Resource>;
+  readonly engineTables: Readonly<Partial<Record<Purpose, Resource>>>;
+}
+
+export function visibleFields(resource: Resource): Field[] {
+  return [...resource.fields.values()].filter((field) => !field.hidden);
+}
+
+export function sameFields(a: readonly Field[], b: readonly Field[]): boolean {
+  return a.length === b.length && a.every((field, i) => field === b[i]);
+}
+
+/** The field at `index` of a list known to be that long, such as the other side of a join. */
+export function fieldAt(fields: readonly Field[], index: number): Field {
+  const field = fields[index];
+  if (!field) throw new RangeError(`No field at ${index}.`);
+  return field;
+}

@@ -1,0 +1,78 @@
+// Checking a value with an app's own zod schema.
+import type { ZodType, z } from 'zod';
+import type { Problem } from '../errors.ts';
+import type { Limits } from '../limits.ts';
+import { Decimal, digitsOf } from '../model/decimal.ts';
+import { isPlainObject, toBoolean } from '../model/validators.ts';
+import { parseJson } from './parse-json.ts';
+
+interface Definition {
+  readonly type: string;
+  readonly shape?: Readonly<Record<string, ZodType>>;
+  readonly element?: ZodType;
+  readonly innerType?: ZodType;
+  readonly in?: ZodType;
+}
+
+function definitionOf(schema: ZodType): Definition {
+  const definition = schema.def as Definition;
+  const inner = definition.innerType ?? definition.in;
+  return inner ? definitionOf(inner) : definition;
+}
+
+/** The names that an object schema declares, or undefined if it is some other schema. */
+export function keysOf(schema: ZodType): string[] | undefined {
+  const { shape } = definitionOf(schema);
+  return shape && Object.keys(shape);
+}
+
+/**
+ * Turns `"5"` and `"true"` into what the schema asks for, so that it need not know how a URL spells things.
+ * With `limits`, JSON text stands for an object too.
+ */
+export function fitToSchema(schema: ZodType, input: unknown, limits?: Limits): unknown {
+  const { type, shape, element } = definitionOf(schema);
+  const isJson = limits && shape && typeof input === 'string' && input.startsWith('{');
+  const value = isJson ? parseJson(input, 'A parameter', 'BAD_REQUEST', limits) : input;
+  if (type === 'number' && (typeof value === 'string' || value instanceof Decimal)) {
+    return digitsOf(value) ? Number(value) : value;
+  }
+  if (type === 'boolean') return toBoolean(value) ?? value;
+  if (element && value !== undefined && value !== null) {
+    return (Array.isArray(value) ? value : [value]).map((item) => fitToSchema(element, item, limits));
+  }
+  if (!shape || !isPlainObject(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => {
+      const inner = Object.hasOwn(shape, key) ? shape[key] : undefined;
+      return [key, inner ? fitToSchema(inner, item, limits) : item];
+    }),
+  );
+}
+
+function codeOf(issue: z.core.$ZodIssue): string {
+  switch (issue.code) {
+    case 'custom':
+      return typeof issue.params?.code === 'string' ? issue.params.code : 'custom';
+    case 'too_big':
+    case 'too_small':
+      return `${issue.origin === 'string' || issue.origin === 'array' ? 'length' : 'numericality'}.${issue.code === 'too_big' ? 'max' : 'min'}`;
+    case 'invalid_value':
+      return 'inclusion';
+    case 'invalid_format':
+      return 'format';
+    case 'unrecognized_keys':
+      return 'unknown-property';
+    default:
+      return 'type';
+  }
+}
+
+/** Zod's issues under LoopBack's codes, one per code however many items of an array share it. */
+export function problemsOf(field: string, issues: readonly z.core.$ZodIssue[]): Problem[] {
+  return [...new Map(issues.map((issue) => [codeOf(issue), issue.message]))].map(([code, message]) => ({
+    field,
+    code,
+    message,
+  }));
+}

@@ -1,0 +1,85 @@
+// A row from a request body -> its values in wire form, with every problem found.
+import { ApiError, type Problem, suggest } from '../errors.ts';
+import type { Limits } from '../limits.ts';
+import { postgresText } from '../model/postgres-text.ts';
+import type { Field, Resource } from '../model/resource.ts';
+import { isPlainObject, validatorOf } from '../model/validators.ts';
+import { fitToSchema, problemsOf } from './fit-schema.ts';
+import { fromText } from './parse-value.ts';
+import { fieldNamed, fieldNames } from './reading.ts';
+import type { Change, Values } from './tree.ts';
+
+export interface CheckedRow {
+  readonly row: Map<Field, unknown>;
+  readonly problems: Problem[];
+}
+
+/** Past this, more unknown names only make the answer large. */
+const MAX_UNKNOWN = 50;
+
+export function blank(field: string): Problem {
+  return { field, code: 'presence', message: "can't be blank" };
+}
+
+export function readOnly(field: string): Problem {
+  return { field, code: 'absence', message: "can't be set, since the database generates it" };
+}
+
+/** What keeps a change from being a new row. `supplied` fields get their value some other way. */
+export function problemsAsNewRow(resource: Resource, change: Change, supplied: readonly Field[]): Problem[] {
+  return [...resource.fields.values()].flatMap((field) => {
+    if (field.generated) return change.values.has(field) ? readOnly(field.name) : [];
+    const given = change.values.has(field) || change.defaults.has(field) || supplied.includes(field);
+    return field.notNull && !field.hasDefault && !given ? blank(field.name) : [];
+  });
+}
+
+export function requireObject(body: unknown): Record<string, unknown> {
+  if (isPlainObject(body)) return body;
+  throw new ApiError('INVALID_BODY', 'The body must be a JSON object.');
+}
+
+/** A form's strings as the values that they stand for. */
+export function rowFromForm(resource: Resource, form: unknown, limits: Limits): Record<string, unknown> {
+  const entries = Object.entries(requireObject(form)).map(([name, value]) => {
+    const field = fieldNamed(resource, name, false);
+    if (!field) return [name, value];
+    return [name, value === '' && field.type.kind !== 'text' ? null : fromText(field.type, value, limits)];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** The value in wire form, or undefined once its problems are noted. */
+export function checkValue(field: Field, input: unknown, problems: Problem[]): unknown {
+  const { validate } = field;
+  if (input === null) return null;
+  const typed = validatorOf(field.type).safeParse(input);
+  if (!typed.success) return void problems.push(...problemsOf(field.name, typed.error.issues));
+  if (!validate) return typed.data;
+  const fitted = fitToSchema(validate, typed.data);
+  const own = validate.safeParse(fitted);
+  if (!own.success) return void problems.push(...problemsOf(field.name, own.error.issues));
+  // An exact number reached the app's schema as a float, and must not come back as one.
+  return own.data === fitted ? typed.data : checkValue({ ...field, validate: undefined }, own.data, problems);
+}
+
+export function checkRow(resource: Resource, body: unknown, trusted: boolean): CheckedRow {
+  const row = new Map<Field, unknown>();
+  const problems: Problem[] = [];
+  let unknown = 0;
+  for (const [name, input] of Object.entries(requireObject(body))) {
+    const field = fieldNamed(resource, name, trusted);
+    if (field) {
+      const value = input === undefined ? undefined : checkValue(field, input, problems);
+      if (value !== undefined) row.set(field, value);
+    } else if (unknown++ < MAX_UNKNOWN) {
+      const message = `is not defined in the model.${suggest(name, fieldNames(resource, trusted))}`;
+      problems.push({ field: name, code: 'unknown-property', message });
+    }
+  }
+  return { row, problems };
+}
+
+export function valuesOf(row: ReadonlyMap<Field, unknown>): Values {
+  return new Map([...row].map(([field, value]) => [field, value === null ? null : postgresText(field.type, value)]));
+}

@@ -1,0 +1,164 @@
+// A LoopBack filter -> a selection.
+import { quote } from '../errors.ts';
+import { overLimit } from '../limits.ts';
+import { digitsOf } from '../model/decimal.ts';
+import { isSortable } from '../model/field-type.ts';
+import type { Field, Resource } from '../model/resource.ts';
+import { isPlainObject, toBoolean } from '../model/validators.ts';
+import { parseCursor } from './cursor.ts';
+import { parseWhere } from './parse-where.ts';
+import {
+  badFilter,
+  fieldNamed,
+  fieldNames,
+  operandNamed,
+  type Reading,
+  relationNamed,
+  relationNames,
+  unknownName,
+  unwrap,
+} from './reading.ts';
+import { ALWAYS, and, type Condition, type Selection, type Sort } from './tree.ts';
+
+const KEYS = ['where', 'order', 'limit', 'skip', 'offset', 'after', 'fields', 'include'];
+
+const listOf = (input: unknown): unknown[] => (Array.isArray(input) ? input : input === undefined ? [] : [input]);
+
+function wholeNumber(name: string, input: unknown): number {
+  const digits = digitsOf(input ?? 0);
+  const number = Number(digits?.text);
+  if (digits?.fraction || !Number.isSafeInteger(number) || number < 0)
+    throw badFilter(`\`${name}\` must be a whole number from 0 up.`);
+  return number;
+}
+
+function nearSorts(where: Condition): Sort[] {
+  if (where.kind === 'near') return [{ field: where.field, descending: false, from: where.point }];
+  return 'parts' in where ? where.parts.flatMap(nearSorts) : [];
+}
+
+function parseOrder(resource: Resource, input: unknown, where: Condition, reading: Reading): Sort[] {
+  const terms = listOf(unwrap(input, '`order`', reading)[0]).flatMap((item) => {
+    if (typeof item !== 'string') throw badFilter('`order` takes text such as "name DESC", or a list of such.');
+    return item.trim() === '' ? [] : item.split(',').map((term) => term.trim());
+  });
+  const asked = terms.map((term): Sort => {
+    const direction = /\s(asc|desc)$/i.exec(term)?.[1] ?? '';
+    const name = term.slice(0, term.length - direction.length).trim();
+    const operand = operandNamed(resource, name, reading.trusted);
+    if (!operand)
+      throw unknownName(
+        'field',
+        name,
+        `the \`order\` of ${quote(resource.name)}`,
+        fieldNames(resource, reading.trusted),
+      );
+    if (!operand.path && !isSortable(operand.field.type)) throw badFilter(`${quote(name)} has no order to sort by.`);
+    return { ...operand, descending: direction.toLowerCase() === 'desc' };
+  });
+  const all = [
+    ...nearSorts(where).slice(0, 1),
+    ...asked,
+    ...resource.key.map((field): Sort => ({ field, descending: false })),
+  ];
+  const order = new Map<string, Sort>();
+  for (const sort of all) {
+    const name = [sort.field.name, ...(sort.path ?? [])].join('.');
+    if (!order.has(name)) order.set(name, sort);
+  }
+  if (order.size > reading.limits.conditions)
+    throw overLimit(reading.limits, 'conditions', '`order` has too many terms');
+  return [...order.values()];
+}
+
+function parseFields(resource: Resource, input: unknown, reading: Reading): Field[] | undefined {
+  const [fields] = unwrap(input, '`fields`', reading);
+  const choices = isPlainObject(fields) ? Object.entries(fields) : listOf(fields).map((name) => [name, true]);
+  const chosen = new Map<Field, boolean>();
+  for (const [name, flag] of choices) {
+    const wanted = flag === 1 || flag === '1' || (flag === 0 || flag === '0' ? false : toBoolean(flag));
+    if (typeof name !== 'string' || wanted === undefined) {
+      throw badFilter('`fields` takes a name, a list of names, or an object of names and true or false.');
+    }
+    // LoopBack's clients list an included relation among the fields. `include` alone decides that here.
+    if (relationNamed(resource, name, reading.trusted)) continue;
+    const field = fieldNamed(resource, name, reading.trusted);
+    if (!field)
+      throw unknownName(
+        'field',
+        name,
+        `the \`fields\` of ${quote(resource.name)}`,
+        fieldNames(resource, reading.trusted),
+      );
+    chosen.set(field, wanted);
+  }
+  if (chosen.size === 0) return undefined;
+  const byDefault = ![...chosen.values()].includes(true);
+  return [...resource.fields.values()].filter((field) => chosen.get(field) ?? (byDefault && !field.hidden));
+}
+
+/** Each spelling of `include` as pairs of a relation's name and its filter. */
+function scopesIn(resource: Resource, input: unknown, outer: Reading): [string, unknown, Reading][] {
+  const [include, reading] = unwrap(input, '`include`', outer);
+  if (Array.isArray(include)) return include.flatMap((item) => scopesIn(resource, item, reading));
+  if (typeof include === 'string') return [[include, undefined, reading]];
+  if (!isPlainObject(include)) throw badFilter('`include` takes a name, an object or a list of them.');
+  if (typeof include.relation === 'string' && !resource.relations.has('relation')) {
+    const extra = Object.keys(include).find((key) => key !== 'relation' && key !== 'scope');
+    if (extra !== undefined) throw unknownName('key', extra, '`include`', ['relation', 'scope']);
+    return [[include.relation, include.scope, reading]];
+  }
+  return Object.entries(include).flatMap(([name, nested]): [string, unknown, Reading][] => {
+    const flag = toBoolean(nested);
+    return flag === false ? [] : [[name, flag ? undefined : { include: nested }, reading]];
+  });
+}
+
+function parseIncludes(resource: Resource, input: unknown, outer: Reading, depth: number): Selection['includes'] {
+  if (input === undefined) return [];
+  const { limits, used, trusted } = outer;
+  const seen = new Set<string>();
+  return scopesIn(resource, input, outer).map(([name, scope, reading]) => {
+    const relation = relationNamed(resource, name, trusted);
+    if (!relation)
+      throw unknownName(
+        'relation',
+        name,
+        `the \`include\` of ${quote(resource.name)}`,
+        relationNames(resource, trusted),
+      );
+    if (seen.has(name))
+      throw badFilter(`${quote(name)} is included twice. Include it once, with all that it should bring.`);
+    seen.add(name);
+    if (depth >= limits.includeDepth) throw overLimit(limits, 'includeDepth', '`include` is nested too deeply');
+    if (++used.relations > limits.includeRelations)
+      throw overLimit(limits, 'includeRelations', '`include` has too many relations');
+    return { relation, selection: parseFilter(relation.target, scope, reading, ALWAYS, depth + 1) };
+  });
+}
+
+/** `also` is a condition given beside the filter. */
+export function parseFilter(resource: Resource, input: unknown, outer: Reading, also = ALWAYS, depth = 0): Selection {
+  const [filter = {}, reading] = unwrap(input, '`filter`', outer);
+  if (!isPlainObject(filter))
+    throw badFilter('A filter must be an object, such as {"where": {"name": "x"}, "limit": 10}.');
+  const known = depth === 0 ? KEYS : KEYS.filter((key) => key !== 'after');
+  for (const key of Object.keys(filter)) if (!known.includes(key)) throw unknownName('key', key, 'the filter', known);
+  if (filter.skip !== undefined && filter.offset !== undefined) throw badFilter('Give `skip` or `offset`, not both.');
+
+  const limit = wholeNumber('limit', filter.limit);
+  if (limit > reading.limits.pageRows)
+    throw overLimit(reading.limits, 'pageRows', '`limit` is too high. Follow the `Link` header for more rows');
+  const where = and(parseWhere(resource, filter.where, reading), also);
+  const order = parseOrder(resource, filter.order, where, reading);
+  return {
+    resource,
+    where,
+    order,
+    limit: limit || undefined,
+    skip: wholeNumber('skip', filter.skip ?? filter.offset),
+    after: filter.after === undefined ? undefined : parseCursor(filter.after, order),
+    fields: parseFields(resource, filter.fields, reading),
+    includes: parseIncludes(resource, filter.include, reading, depth),
+  };
+}

@@ -1,0 +1,76 @@
+// A `where` -> a condition.
+import { quote } from '../errors.ts';
+import { DEFAULT_LIMITS, overLimit } from '../limits.ts';
+import type { Relation, Resource } from '../model/resource.ts';
+import { isPlainObject } from '../model/validators.ts';
+import { countCondition, parseOperators } from './parse-operators.ts';
+import {
+  badFilter,
+  fieldNames,
+  operandNamed,
+  type Reading,
+  relationNamed,
+  relationNames,
+  startReading,
+  unknownName,
+  unwrap,
+} from './reading.ts';
+import { ALWAYS, and, type Condition, negate, or } from './tree.ts';
+
+const scopes = new WeakMap<Relation, Condition>();
+
+/** The condition that a relation itself puts on its target. */
+export function scopeOf(relation: Relation): Condition {
+  if (!relation.where) return ALWAYS;
+  const scope =
+    scopes.get(relation) ??
+    parseWhere(relation.target, relation.where, startReading(DEFAULT_LIMITS, { trusted: true }));
+  scopes.set(relation, scope);
+  return scope;
+}
+
+function related(relation: Relation, condition: Condition): Condition {
+  const where = and(scopeOf(relation), condition);
+  const { join, onward } = relation;
+  return { kind: 'related', join, where: onward ? { kind: 'related', join: onward, where } : where };
+}
+
+function parseEntry(resource: Resource, key: string, input: unknown, reading: Reading, depth: number): Condition {
+  // A field may be called `and`, `or` or `not`. Then the name is the field's.
+  const operand = operandNamed(resource, key, reading.trusted);
+  if (operand) return parseOperators(operand, input, reading);
+  if (key === 'not') return negate('not', parseLevel(resource, input, reading, depth + 1));
+  if (key === 'and' || key === 'or') {
+    const [list, inner] = unwrap(input, quote(key), reading);
+    if (!Array.isArray(list)) throw badFilter(`\`${key}\` takes a list of conditions.`);
+    return list.reduce<Condition>(
+      (sofar, item) => (key === 'and' ? and : or)(sofar, parseLevel(resource, item, inner, depth + 1)),
+      key === 'and' ? and() : or(),
+    );
+  }
+  const relation = relationNamed(resource, key, reading.trusted);
+  if (relation) {
+    countCondition(reading);
+    return related(relation, parseLevel(relation.target, input, reading, depth + 1));
+  }
+  const known = [
+    ...fieldNames(resource, reading.trusted),
+    ...relationNames(resource, reading.trusted),
+    'and',
+    'or',
+    'not',
+  ];
+  throw unknownName('field', key, `the \`where\` of ${quote(resource.name)}`, known);
+}
+
+function parseLevel(resource: Resource, input: unknown, outer: Reading, depth: number): Condition {
+  if (depth > outer.limits.whereDepth) throw overLimit(outer.limits, 'whereDepth', '`where` is nested too deeply');
+  const [where, reading] = unwrap(input, '`where`', outer);
+  if (!isPlainObject(where))
+    throw badFilter(`A \`where\` on ${quote(resource.name)} must be an object, such as {"name": "x"}.`);
+  return and(...Object.entries(where).map(([key, value]) => parseEntry(resource, key, value, reading, depth)));
+}
+
+export function parseWhere(resource: Resource, input: unknown, reading: Reading): Condition {
+  return input === undefined ? ALWAYS : parseLevel(resource, input, reading, 1);
+}

@@ -1,0 +1,90 @@
+// The rows that a route's path stands for, as conditions.
+import { ApiError, quote } from '../errors.ts';
+import { foreignKeyOf } from '../model/constraints.ts';
+import type { Field, Join, Resource } from '../model/resource.ts';
+import { scopeOf } from './parse-where.ts';
+import { type Address, ALWAYS, and, type Condition, NEVER, type Parent, type Place, type Values } from './tree.ts';
+
+export function byKey({ resource, id }: Address): Condition {
+  return and(
+    ...resource.key.map((field, i): Condition => ({ kind: 'compare', field, operator: '=', value: id[i] ?? '' })),
+  );
+}
+
+/** The row that a body's key names, if it has the whole key. */
+export function byKeyIn(resource: Resource, values: Values): Condition {
+  const id = resource.key.flatMap((field) => values.get(field) ?? []);
+  return id.length === resource.key.length ? byKey({ resource, id }) : NEVER;
+}
+
+function back(join: Join, source: Resource, where: Condition): Condition {
+  return { kind: 'related', join: { from: join.to, to: join.from, target: source }, where };
+}
+
+/** The rows that the parent's relation leads to first: its targets, or its link rows. */
+function nextTo(parent: Parent): Condition {
+  return back(parent.relation.join, parent.resource, byKey(parent));
+}
+
+export function rowsAt({ resource, parent, id }: Place): Condition {
+  const own = id ? byKey({ resource, id }) : ALWAYS;
+  if (!parent) return own;
+  const { join, onward } = parent.relation;
+  return and(own, scopeOf(parent.relation), onward ? back(onward, join.target, nextTo(parent)) : nextTo(parent));
+}
+
+/** A through relation's link table, seen from one parent. */
+export interface Link {
+  readonly parent: Parent;
+  readonly resource: Resource;
+  readonly onward: Join;
+  /** The link's fields that point at the two ends. */
+  readonly ends: readonly Field[];
+  /** Deleting a target deletes its links. */
+  readonly cascades: boolean;
+}
+
+export function linkAt({ parent }: Place): Link | undefined {
+  const onward = parent?.relation.onward;
+  if (!parent || !onward) return undefined;
+  const { target, to } = parent.relation.join;
+  return {
+    parent,
+    resource: target,
+    onward,
+    ends: [...new Set([...to, ...onward.from])],
+    cascades: foreignKeyOf(onward)?.cascades ?? false,
+  };
+}
+
+export function linksTo(link: Link, targets: Condition): Condition {
+  return and(nextTo(link.parent), {
+    kind: 'related',
+    join: link.onward,
+    where: and(scopeOf(link.parent.relation), targets),
+  });
+}
+
+/** The fields of a child that tie it to its parent. */
+export function tiesAt({ parent }: Place): readonly Field[] {
+  return parent && !parent.relation.onward ? parent.relation.join.to : [];
+}
+
+/** Says the same of a row that is hidden from the caller as of one that is not there. */
+export function notFound({ resource, parent, id }: Place): ApiError {
+  const row = id
+    ? `Unknown ${quote(resource.name)} id ${quote(id.join())}`
+    : `No matching row of ${quote(resource.name)}`;
+  const within = parent ? ` in ${quote(parent.resource.name)} id ${quote(parent.id.join())}` : '';
+  return new ApiError('MODEL_NOT_FOUND', `${row}${within}.`);
+}
+
+/** Rows are written by their key, and only from the side of a relation that owns them. */
+export function canWrite(operation: Place & { readonly kind: string }): boolean {
+  const { resource, parent, kind } = operation;
+  const link = linkAt(operation);
+  if (resource.key.length === 0 || parent?.relation.kind === 'belongsTo') return false;
+  return kind === 'link' || kind === 'unlink'
+    ? link?.resource.isView === false
+    : kind === 'update' || !link?.resource.isView;
+}

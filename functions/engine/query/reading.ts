@@ -1,0 +1,62 @@
+// The state of reading one filter: how it was spelled, what it may name, and how much of its limits it has used.
+import { ApiError, quote, suggest } from '../errors.ts';
+import type { Limits } from '../limits.ts';
+import type { Field, Relation, Resource } from '../model/resource.ts';
+import { isStorable } from '../model/validators.ts';
+import { parseJson } from './parse-json.ts';
+import type { Operand } from './tree.ts';
+
+export interface Reading {
+  readonly limits: Limits;
+  /** Spelled in brackets, so that every value is a string. */
+  readonly textual: boolean;
+  /** Written by the app's developer, who may name hidden fields and private resources. */
+  readonly trusted: boolean;
+  readonly used: { conditions: number; relations: number };
+}
+
+export function startReading(limits: Limits, options: { textual?: boolean; trusted?: boolean } = {}): Reading {
+  const { textual = false, trusted = false } = options;
+  return { limits, textual, trusted, used: { conditions: 0, relations: 0 } };
+}
+
+export function badFilter(message: string): ApiError {
+  return new ApiError('INVALID_FILTER', message);
+}
+
+/** In a URL, any part of a filter may be JSON in place of further brackets. */
+export function unwrap(input: unknown, what: string, reading: Reading): [unknown, Reading] {
+  if (!reading.textual || typeof input !== 'string' || !/^\s*[[{]/.test(input)) return [input, reading];
+  return [parseJson(input, what, 'INVALID_FILTER', reading.limits), { ...reading, textual: false }];
+}
+
+export function fieldNamed(resource: Resource, name: string, trusted: boolean): Field | undefined {
+  const field = resource.fields.get(name);
+  return field && (trusted || !field.hidden) ? field : undefined;
+}
+
+export function relationNamed(resource: Resource, name: string, trusted: boolean): Relation | undefined {
+  const relation = resource.relations.get(name);
+  return relation && (trusted || relation.target.public) ? relation : undefined;
+}
+
+export function fieldNames(resource: Resource, trusted: boolean): string[] {
+  return [...resource.fields.keys()].filter((name) => fieldNamed(resource, name, trusted));
+}
+
+export function relationNames(resource: Resource, trusted: boolean): string[] {
+  return [...resource.relations.keys()].filter((name) => relationNamed(resource, name, trusted));
+}
+
+export function unknownName(what: string, name: string, where: string, known: Iterable<string>): ApiError {
+  return badFilter(`Unknown ${what} ${quote(name)} in ${where}.${suggest(name, known)}`);
+}
+
+/** A field by name, or a place inside a JSON field by `field.key.key`. */
+export function operandNamed(resource: Resource, name: string, trusted: boolean): Operand | undefined {
+  const whole = fieldNamed(resource, name, trusted);
+  if (whole) return { field: whole };
+  const [first = '', ...path] = name.split('.');
+  const field = fieldNamed(resource, first, trusted);
+  return field?.type.kind === 'json' && field.type.dimensions === 0 && isStorable(name) ? { field, path } : undefined;
+}

@@ -1,0 +1,155 @@
+// The checked query tree. Names in it are the model's own objects, and values can only become parameters.
+import type { CallerValue } from '../model/caller.ts';
+import type { FieldType } from '../model/field-type.ts';
+import type { Field, Join, Relation, Resource } from '../model/resource.ts';
+import type { Point } from '../model/validators.ts';
+
+/** Something of the caller's, converted to `type` when the statement is sent. What does not fit is NULL. */
+export interface CallerParam {
+  readonly caller: CallerValue;
+  readonly type: FieldType;
+}
+
+/** In Postgres's text form. */
+export type Value = string | CallerParam;
+
+/** A field, or with a `path` the text at that place in its JSON. */
+export interface Operand {
+  readonly field: Field;
+  readonly path?: readonly string[];
+}
+
+export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
+export type Match = 'like' | 'not like' | 'ilike' | 'not ilike' | '~' | '~*';
+
+/** Distances are angles, in radians. */
+export interface Near {
+  readonly kind: 'near';
+  readonly field: Field;
+  readonly point: Point;
+  readonly min: number | undefined;
+  readonly max: number | undefined;
+}
+
+export type Condition =
+  | { readonly kind: 'and' | 'or'; readonly parts: readonly Condition[] }
+  /** `not` is SQL's and keeps NULL unknown. `unless` holds whenever its part does not. */
+  | { readonly kind: 'not' | 'unless'; readonly part: Condition }
+  | (Operand & { readonly kind: 'null'; readonly negated: boolean })
+  | (Operand & { readonly kind: 'compare'; readonly operator: Comparison; readonly value: Value })
+  /** `value` is an array. */
+  | (Operand & { readonly kind: 'in'; readonly negated: boolean; readonly value: Value })
+  | (Operand & { readonly kind: 'match'; readonly operator: Match; readonly value: string })
+  | (Operand & { readonly kind: 'contains'; readonly value: Value })
+  | Near
+  | { readonly kind: 'related'; readonly join: Join; readonly where: Condition };
+
+export const ALWAYS: Condition = { kind: 'and', parts: [] };
+export const NEVER: Condition = { kind: 'or', parts: [] };
+
+function combine(kind: 'and' | 'or', all: readonly Condition[]): Condition {
+  const [neutral, decisive] = kind === 'and' ? [ALWAYS, NEVER] : [NEVER, ALWAYS];
+  if (all.includes(decisive)) return decisive;
+  const parts = [...new Set(all.flatMap((part) => (part.kind === kind ? part.parts : [part])))];
+  return parts.length > 1 ? { kind, parts } : (parts[0] ?? neutral);
+}
+
+// These fold constants, so that `=== ALWAYS` and `=== NEVER` tell whether a condition depends on the row.
+export const and = (...parts: readonly Condition[]): Condition => combine('and', parts);
+export const or = (...parts: readonly Condition[]): Condition => combine('or', parts);
+
+export function negate(kind: 'not' | 'unless', part: Condition): Condition {
+  if (part === ALWAYS) return NEVER;
+  return part === NEVER ? ALWAYS : { kind, part };
+}
+
+export interface Sort extends Operand {
+  readonly descending: boolean;
+  /** Sorts by the distance from here. */
+  readonly from?: Point;
+}
+
+export interface Cursor {
+  /** The sort values of the last row seen, where the order has a readable key to page by. */
+  readonly values: readonly (string | null)[] | undefined;
+  readonly skip: number;
+}
+
+export interface Selection {
+  readonly resource: Resource;
+  readonly where: Condition;
+  /** Ends with the primary key. */
+  readonly order: readonly Sort[];
+  readonly limit: number | undefined;
+  readonly skip: number;
+  readonly after: Cursor | undefined;
+  /** Undefined for every field. */
+  readonly fields: readonly Field[] | undefined;
+  readonly includes: readonly { readonly relation: Relation; readonly selection: Selection }[];
+}
+
+/** One row by its key. */
+export interface Address {
+  readonly resource: Resource;
+  readonly id: readonly string[];
+}
+
+export interface Parent extends Address {
+  readonly relation: Relation;
+}
+
+/** Where an operation applies: a resource, or a row's relation, and perhaps one row of that. */
+export interface Place {
+  readonly resource: Resource;
+  readonly parent?: Parent | undefined;
+  readonly id?: readonly string[] | undefined;
+}
+
+/** A row's values by field, each in Postgres's text form. */
+export type Values = ReadonlyMap<Field, string | null>;
+
+/** A checked request body. */
+export interface Change {
+  readonly values: Values;
+  /** From the resource's `defaults`, for fields that a create or a replace leaves out. */
+  readonly defaults: Values;
+  /** The fields that the caller sent, as against those from defaults and hooks. Field rules apply to these. */
+  readonly sent: ReadonlySet<Field>;
+}
+
+/** `Body` is whatever was sent until the write has been prepared, and a `Change` from then on. */
+export type Operation<Body = Change> = Place & {
+  /** Skips the caller's grants. */
+  readonly unguarded?: boolean;
+} & /** A list that is `paged` tells where the next page starts. Any other must have a limit or fit in one page. */
+  (
+    | { readonly kind: 'list' | 'one'; readonly selection: Selection; readonly paged?: boolean }
+    | { readonly kind: 'count' | 'exists'; readonly where: Condition }
+    /** `links` are the link rows of a through relation. */
+    | {
+        readonly kind: 'create';
+        readonly rows: readonly Body[];
+        readonly many: boolean;
+        readonly links?: readonly Body[];
+      }
+    /** Of one row, or with `where` of all that match. */
+    | {
+        readonly kind: 'update';
+        readonly where?: Condition;
+        readonly body: Body;
+        readonly replace?: boolean;
+        readonly ifMatch?: readonly string[] | undefined;
+      }
+    /** By the key in the body unless there is a `where`. */
+    | { readonly kind: 'upsert'; readonly where?: Condition; readonly body: Body; readonly replace?: boolean }
+    | { readonly kind: 'delete'; readonly where?: Condition; readonly ifMatch?: readonly string[] | undefined }
+    | { readonly kind: 'link'; readonly body: Body }
+    /** Of one target, or with `where` of all that match. */
+    | { readonly kind: 'unlink'; readonly where?: Condition }
+    /** Only decides `action`, on the row if there is one. */
+    | { readonly kind: 'guard'; readonly action: string; readonly lock: boolean }
+  );
+
+export function isRead(operation: Operation<unknown>): boolean {
+  return operation.kind === 'guard' ? !operation.lock : ['list', 'one', 'count', 'exists'].includes(operation.kind);
+}

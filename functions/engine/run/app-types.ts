@@ -1,0 +1,168 @@
+// What an app's own code sees: repositories, hooks and remote methods. Nothing here exists at run time.
+import type { SQLWrapper } from 'drizzle-orm';
+import type { output, ZodType } from 'zod';
+import type { Env } from '../db/connect.ts';
+import type { Caller, CallerValue } from '../model/caller.ts';
+import type {
+  Data,
+  FieldName,
+  Filter,
+  Found,
+  Id,
+  RelationName,
+  ResourceName,
+  Row,
+  Strict,
+  TargetName,
+  Where,
+} from '../model/row-types.ts';
+import type { StatementBuilder } from '../sql/from-drizzle.ts';
+
+declare const RESULT: unique symbol;
+
+/** A repository call that has not run. Return it from `statements`. */
+export interface Planned<T = unknown> {
+  readonly [RESULT]: T;
+}
+
+/** `run` calls go to the database at once. `plan` calls only describe a statement. */
+export type Mode = 'run' | 'plan';
+type Outcome<M extends Mode, T> = M extends 'run' ? Promise<T> : Planned<T>;
+type Checked<S, N, F> = F & NoInfer<Strict<F, Filter<S, N>>>;
+type NoFilter = Record<never, never>;
+
+interface Reads<S, N, M extends Mode> {
+  /** Without a `limit`, more rows than fit a page is an error. */
+  find<const F extends Filter<S, N> = NoFilter>(filter?: Checked<S, N, F>): Outcome<M, Found<S, N, F>[]>;
+  findOne<const F extends Filter<S, N> = NoFilter>(filter?: Checked<S, N, F>): Outcome<M, Found<S, N, F> | null>;
+  findById<const F extends Filter<S, N> = NoFilter>(
+    id: Id,
+    filter?: Checked<S, N, F>,
+  ): Outcome<M, Found<S, N, F> | null>;
+  exists(id: Id): Outcome<M, boolean>;
+  count(where?: Where<S, N>): Outcome<M, number>;
+  create(data: readonly Data<S, N>[]): Outcome<M, Row<S, N>[]>;
+  create(data: Data<S, N>): Outcome<M, Row<S, N>>;
+}
+
+/** The rows that one row's relation leads to. Each removal gives how many rows went. */
+export interface RelationScope<S, N, M extends Mode = 'run'> extends Reads<S, N, M> {
+  /** Links a row through a link table, with values for the link's own fields. */
+  add(id: Id, link?: Readonly<Record<string, unknown>>): Outcome<M, Record<string, unknown>>;
+  /** Unlinks a row, and keeps it. */
+  remove(id: Id): Outcome<M, number>;
+  destroy(id: Id): Outcome<M, number>;
+  /** Through a link table, removes the links only. */
+  destroyAll(where?: Where<S, N>): Outcome<M, number>;
+}
+
+export interface Repository<S, N, M extends Mode = 'run'> extends Reads<S, N, M> {
+  upsert(data: Data<S, N>): Outcome<M, Row<S, N>>;
+  updateById(id: Id, data: Data<S, N>): Outcome<M, Row<S, N>>;
+  updateAll(where: Where<S, N>, data: Data<S, N>): Outcome<M, number>;
+  deleteById(id: Id): Outcome<M, number>;
+  deleteAll(where: Where<S, N>): Outcome<M, number>;
+  /** @example await repos.customers.related(id, 'orders').create({ total: 5 }) */
+  related<R extends RelationName<S, N>>(id: Id, relation: R): RelationScope<S, TargetName<S, N, R>, M>;
+}
+
+export type Repositories<S, M extends Mode = 'run'> = { readonly [N in ResourceName<S>]: Repository<S, N, M> };
+
+export interface StatementContext<S> {
+  readonly caller: Caller;
+  readonly env: Env;
+  readonly repos: Repositories<S, 'plan'>;
+  /** Beyond the caller's grants. `db` builds Drizzle statements, which also skip validation and hooks. */
+  readonly unguarded: { readonly repos: Repositories<S, 'plan'>; readonly db: StatementBuilder };
+}
+
+export type Statements = readonly (Planned | SQLWrapper)[];
+
+export interface Context<S> {
+  readonly caller: Caller;
+  readonly env: Env;
+  readonly repos: Repositories<S>;
+  /** Beyond the caller's grants, and with hidden fields. Validation and hooks still apply. */
+  readonly unguarded: { readonly repos: Repositories<S> };
+  /** Runs statements as one transaction and one round trip, and gives the result of each. */
+  transaction(build: (context: StatementContext<S>) => Statements): Promise<unknown[]>;
+}
+
+type Awaitable<T> = T | Promise<T>;
+
+interface BeforeWrite<S, N> extends Context<S> {
+  /** The rows that the write is about, as the caller sees them. Costs a round trip. */
+  existing(): Promise<Row<S, N>[]>;
+}
+
+/** Before hooks run ahead of the decision on the rows, so they should check and compute, and leave effects to after hooks. */
+export interface Hooks<S, N> {
+  /** May change `data`, or throw an `ApiError`. */
+  beforeSave?(
+    event: BeforeWrite<S, N> & { readonly action: 'create' | 'update' | 'upsert'; readonly data: Data<S, N> },
+  ): Awaitable<void>;
+  beforeDelete?(event: BeforeWrite<S, N>): Awaitable<void>;
+  /** After the commit, with the whole rows. */
+  afterSave?(event: Context<S> & { readonly action: 'create' | 'update'; readonly rows: Row<S, N>[] }): unknown;
+  afterDelete?(event: Context<S> & { readonly rows: Row<S, N>[] }): unknown;
+}
+
+export interface ResourceOptions<S, N> {
+  /** The URL segment. Default: the resource's name. */
+  readonly path?: string;
+  /** `false` leaves it to repositories: no routes, and no relation leads to it on the wire. */
+  readonly public?: boolean;
+  readonly hidden?: readonly FieldName<S, N>[];
+  /** Values for fields that a create leaves out, such as `caller.id`. */
+  readonly defaults?: { readonly [F in keyof Data<S, N>]?: Data<S, N>[F] | CallerValue };
+  /** Run after the check of the column's type, on values that are not null. */
+  readonly validate?: { readonly [F in FieldName<S, N>]?: ZodType };
+  readonly hooks?: Hooks<S, N>;
+}
+
+export type Resources<S> = { readonly [N in ResourceName<S>]?: ResourceOptions<S, N> };
+
+export type Verb = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+
+/** A zod schema, or one or several rows of the method's resource. */
+export type MethodOutput = ZodType | 'row' | 'rows';
+
+interface Invocation<Path extends string, Input> {
+  /** For a path with `{id}`. A composite id is as in the URL, which repositories take too. */
+  readonly id: Path extends `${string}{id}${string}` ? string : undefined;
+  readonly input: Input extends ZodType ? output<Input> : undefined;
+}
+
+/** What a method declares, apart from its code. */
+export interface MethodShape<
+  Name = string,
+  Path extends string = string,
+  Input = ZodType | undefined,
+  Output = MethodOutput | undefined,
+> {
+  /** The object of its policy lines. The action is the method's key in `methods`. */
+  readonly resource: Name;
+  readonly verb: Verb | readonly Verb[];
+  /** With `{id}`, the method is authorized on that row. Any other `{name}` is part of the input. */
+  readonly path: Path;
+  readonly description?: string;
+  /** An object schema for the path's, the query string's and the body's values together. */
+  readonly input?: Input;
+  readonly output?: Output;
+  /** By constraint name, the message of the 409 to answer with when it is violated. */
+  readonly conflicts?: Readonly<Record<string, string>>;
+}
+
+export type MethodDefinition<S, Name, Path extends string, Input, Output> = MethodShape<Name, Path, Input, Output> &
+  (
+    | {
+        /** Run with the authorization as one transaction. If the last is a repository call, its result is the response. */
+        statements(context: StatementContext<S> & Invocation<Path, Input>): Statements;
+        handler?: never;
+      }
+    | {
+        /** Runs once the method is authorized. Returning nothing is a 204. */
+        handler(context: Context<S> & Invocation<Path, Input>): unknown;
+        statements?: never;
+      }
+  );

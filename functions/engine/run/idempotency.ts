@@ -1,0 +1,43 @@
+// `Idempotency-Key`: who may use one, and what a second request with it gets.
+import { createHash } from 'node:crypto';
+import { ApiError } from '../errors.ts';
+import { type Claim, findResults } from '../sql/compile-idempotency.ts';
+import type { Call, Result } from './call.ts';
+import { ask } from './send.ts';
+
+export function cannotHonour(why: string): ApiError {
+  return new ApiError(
+    'BAD_REQUEST',
+    `\`Idempotency-Key\` cannot be honoured, because ${why}. Send the request without it.`,
+  );
+}
+
+/** `request` is everything that decides what the request does. */
+export function claimFor({ engine, caller }: Call, header: string, request: unknown): Claim | ApiError {
+  const table = engine.model.engineTables.idempotencyKeys;
+  // The draft standard puts the key in quotes. Most clients do not.
+  const key = /^"(.*)"$/.exec(header)?.[1] ?? header;
+  if (!/^[\x20-\x7e]{1,255}$/.test(key)) return cannotHonour('it is not 1 to 255 printable ASCII characters');
+  if (!table) return cannotHonour('the schema does not export `idempotencyKeysTable()`');
+  if (caller.id === null) return cannotHonour('a key belongs to a caller, and guests cannot be told apart');
+  return {
+    table,
+    caller: caller.id,
+    key,
+    request: createHash('sha256').update(JSON.stringify(request)).digest('base64url'),
+  };
+}
+
+/** The first request's results by job, or undefined if the key has expired since it was found taken. */
+export async function replay(call: Call, claim: Claim, jobs: number): Promise<Result[] | undefined> {
+  const [request, text] = (await ask(call, findResults(claim)))[0] ?? [];
+  if (request === undefined) return undefined;
+  if (request !== claim.request) {
+    throw new ApiError(
+      'IDEMPOTENCY_KEY_REUSED',
+      'This `Idempotency-Key` was used for a different request. Use a new key for each.',
+    );
+  }
+  const stored = JSON.parse(text ?? '{}') as Record<number, [string, string | null] | undefined>;
+  return Array.from({ length: jobs }, (_, i) => ({ body: stored[i]?.[0] ?? null, mark: stored[i]?.[1] ?? null }));
+}

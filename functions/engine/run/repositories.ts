@@ -1,0 +1,108 @@
+// Repository calls as operations: the same ones that the routes make, so the same grants, validation and hooks apply.
+import { quote, suggest } from '../errors.ts';
+import type { Limits } from '../limits.ts';
+import type { Model, Resource } from '../model/resource.ts';
+import { parseFilter } from '../query/parse-filter.ts';
+import { parseTrustedJson } from '../query/parse-json.ts';
+import { parseId, parseIdText } from '../query/parse-value.ts';
+import { parseWhere } from '../query/parse-where.ts';
+import { canWrite, linkAt } from '../query/place.ts';
+import { startReading } from '../query/reading.ts';
+import { isRead, type Operation, type Place, type Selection } from '../query/tree.ts';
+import type { Result } from './call.ts';
+import { decodeRows } from './decode-rows.ts';
+
+/** What a repository call gives the app's code. */
+export function resultValue(operation: Operation<unknown>, { body }: Result): unknown {
+  if (body === null) return null;
+  const value = parseTrustedJson(body) as Record<string, unknown>;
+  const { kind } = operation;
+  if (kind === 'exists') return value.exists;
+  if (kind === 'count' || kind === 'delete' || kind === 'unlink' || (kind === 'update' && operation.where))
+    return value.count;
+  return decodeRows((kind === 'link' && linkAt(operation)?.resource) || operation.resource, value);
+}
+
+function idOf(resource: Resource, id: unknown): string[] {
+  return typeof id === 'string' && resource.key.length > 1 ? parseIdText(resource, id) : parseId(resource, [id].flat());
+}
+
+function withHidden(selection: Selection): Selection {
+  return {
+    ...selection,
+    fields: selection.fields ?? [...selection.resource.fields.values()],
+    includes: selection.includes.map((include) => ({ ...include, selection: withHidden(include.selection) })),
+  };
+}
+
+interface Access {
+  readonly limits: Limits;
+  readonly unguarded: boolean;
+  /** Runs an operation, or keeps it for later. */
+  take(operation: Operation<unknown>): unknown;
+}
+
+function repositoryAt(place: Place, access: Access): object {
+  const { resource, parent } = place;
+  const { limits, unguarded } = access;
+  const at = (id: unknown): Place => ({ ...place, id: idOf(resource, id) });
+  const reading = (): ReturnType<typeof startReading> => startReading(limits, { trusted: unguarded });
+  const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, reading());
+  const selection = (filter: unknown): Selection => {
+    const parsed = parseFilter(resource, filter, reading());
+    return unguarded ? withHidden(parsed) : parsed;
+  };
+  const take = (operation: Operation<unknown>): unknown => {
+    if (!isRead(operation) && !canWrite(operation))
+      throw new TypeError(`${quote(parent?.relation.name ?? resource.name)} cannot be written this way.`);
+    return access.take({ ...operation, unguarded });
+  };
+  const shared = {
+    find: (filter: unknown) => take({ ...place, kind: 'list', selection: selection(filter) }),
+    findOne: (filter: unknown) => take({ ...place, kind: 'one', selection: selection(filter) }),
+    findById: (id: unknown, filter: unknown) => take({ ...at(id), kind: 'one', selection: selection(filter) }),
+    exists: (id: unknown) => take({ ...at(id), kind: 'exists', where: where(undefined) }),
+    count: (input: unknown) => take({ ...place, kind: 'count', where: where(input) }),
+    create: (data: unknown) => take({ ...place, kind: 'create', rows: [data].flat(), many: Array.isArray(data) }),
+  };
+  if (parent) {
+    return {
+      ...shared,
+      add: (id: unknown, body: unknown = {}) => take({ ...at(id), kind: 'link', body }),
+      remove: (id: unknown) => take({ ...at(id), kind: 'unlink' }),
+      destroy: (id: unknown) => take({ ...at(id), kind: 'delete' }),
+      destroyAll: (input: unknown) =>
+        take({ ...place, kind: parent.relation.onward ? 'unlink' : 'delete', where: where(input) }),
+    };
+  }
+  return {
+    ...shared,
+    upsert: (body: unknown) => take({ ...place, kind: 'upsert', body }),
+    updateById: (id: unknown, body: unknown) => take({ ...at(id), kind: 'update', body }),
+    // An undefined `where` is a mistake more often than a wish for every row, which `{}` says.
+    updateAll: (input: unknown, body: unknown) => take({ ...place, kind: 'update', where: where(input ?? null), body }),
+    deleteById: (id: unknown) => take({ ...at(id), kind: 'delete' }),
+    deleteAll: (input: unknown) => take({ ...place, kind: 'delete', where: where(input ?? null) }),
+    related(id: unknown, name: string) {
+      const relation = resource.relations.get(name);
+      if (!relation) throw new TypeError(`Unknown relation ${quote(name)}.${suggest(name, resource.relations.keys())}`);
+      return repositoryAt(
+        { resource: relation.target, parent: { resource, id: idOf(resource, id), relation } },
+        access,
+      );
+    },
+  };
+}
+
+/** Each repository is made when it is asked for, so a large schema costs a request nothing. */
+export function createRepositories({ resources }: Model, access: Access): object {
+  return new Proxy(
+    {},
+    {
+      get(_, name) {
+        const resource = resources.get(String(name));
+        return resource && repositoryAt({ resource }, access);
+      },
+    },
+  );
+}

@@ -1,0 +1,49 @@
+// One transaction to the database, tried again only when that cannot double a write.
+import type { Rows } from '../db/database.ts';
+import { isLost, isTransient, postgresError, translateError } from '../db/translate-error.ts';
+import { bind } from '../sql/bind.ts';
+import type { Step } from '../sql/builder.ts';
+import type { Call } from './call.ts';
+
+const MAX_ROLLBACKS = 3;
+
+// Never shown to a client, so no text that Postgres echoes can pass for a signal. A Worker has no randomness at start.
+let mark: string | undefined;
+
+/** What a statement aborted with on purpose, if it did. */
+export function signalIn(thrown: unknown): string | undefined {
+  const error = postgresError(thrown);
+  const at = mark && error?.code === '22P02' ? error.message.indexOf(mark) : -1;
+  // What follows is the closing quotation mark of the server's language.
+  return at < 0 ? undefined : /^(?:\{.*\}|[\w:]+)/s.exec(error?.message.slice(at + (mark?.length ?? 0)) ?? '')?.[0];
+}
+
+export async function send(call: Call, steps: readonly Step[], writes: boolean): Promise<Rows[]> {
+  const { database, caller, usage, engine } = call;
+  mark ??= `rowgate-${crypto.randomUUID()}/`;
+  const secret = mark;
+  const statements = steps.map((step) => bind(step, caller, secret));
+  // Postgres times each statement. This is for a transaction of several, and for a server that has gone quiet.
+  const deadline = 2 * engine.limits.statementMs + 1000;
+  for (let tries = 1; ; tries++) {
+    const started = performance.now();
+    try {
+      return await database.transact(statements, deadline);
+    } catch (error) {
+      const again = isTransient(error) ? tries <= MAX_ROLLBACKS : !writes && tries === 1 && isLost(error);
+      if (!again) throw error;
+    } finally {
+      usage.trips++;
+      usage.databaseMs += performance.now() - started;
+    }
+  }
+}
+
+/** One statement of the engine's own that only reads, and needs no stamp. */
+export async function ask(call: Call, step: Step): Promise<Rows> {
+  try {
+    return (await send(call, [step], false))[0] ?? [];
+  } catch (error) {
+    throw translateError(error, { model: call.engine.model, writes: false, deletes: false, values: [] });
+  }
+}

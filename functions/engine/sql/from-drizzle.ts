@@ -1,0 +1,86 @@
+// Drizzle's values, expressions and statements in the form that the drivers take.
+import { Buffer } from 'node:buffer';
+import { is, SQL, type SQLWrapper, sql } from 'drizzle-orm';
+import { nodePgCodecs } from 'drizzle-orm/node-postgres/codecs';
+import { type PgColumn, PgDialect } from 'drizzle-orm/pg-core';
+import { drizzle } from 'drizzle-orm/pg-proxy';
+import type { Statement } from '../db/database.ts';
+import { Decimal } from '../model/decimal.ts';
+import { arrayText } from '../model/postgres-text.ts';
+import type { Field } from '../model/resource.ts';
+import { literal, sqlType } from './builder.ts';
+
+const dialect = new PgDialect({ codecs: nodePgCodecs });
+
+const offline = drizzle(
+  () => {
+    throw new TypeError('`unguarded.db` only builds statements. Return them from `statements` and Rowgate runs them.');
+  },
+  { codecs: nodePgCodecs },
+);
+
+export type StatementBuilder = Pick<typeof offline, 'insert' | 'update' | 'delete' | 'select' | 'with' | '$with'>;
+
+export const statementBuilder: StatementBuilder = offline;
+
+function paramText(value: unknown): string | null {
+  if (value === null || value === undefined) return null;
+  if (value instanceof Date) return value.toISOString();
+  if (value instanceof Uint8Array) return `\\x${Buffer.from(value).toString('hex')}`;
+  if (Array.isArray(value)) {
+    const items = value.map(paramText);
+    return value.some(Array.isArray) ? `{${items.join(',')}}` : arrayText(items);
+  }
+  return typeof value === 'object' && !(value instanceof Decimal) ? JSON.stringify(value) : String(value);
+}
+
+export function toStatement(query: SQLWrapper): Statement {
+  const { sql: text, params } = dialect.sqlToQuery(query.getSQL());
+  return { text, params: params.map(paramText) };
+}
+
+/** Columns in it are not qualified, as in DDL. */
+function expression(chunk: SQL): string {
+  return `(${dialect.sqlToQuery(sql`${chunk}`.inlineParams(), 'indexes').sql})`;
+}
+
+/** A value from the schema: text for a parameter, or an expression. */
+export type Declared = { readonly text: string | null } | { readonly sql: string };
+
+function declared(field: Field, column: PgColumn, value: unknown): Declared {
+  if (is(value, SQL)) return { sql: `${expression(value)}::${sqlType(field.type)}` };
+  return { text: value === null ? null : (toStatement(sql`${sql.param(value, column)}`).params[0] ?? null) };
+}
+
+/** What `$defaultFn` gives a new row, or `$onUpdate` for lack of any default. The database knows of neither. */
+export function runtimeDefault(field: Field): Declared | undefined {
+  const { column } = field;
+  const make = column?.defaultFn ?? (column?.default === undefined ? column?.onUpdateFn : undefined);
+  return column && make && declared(field, column, make());
+}
+
+export function onUpdate(field: Field): Declared | undefined {
+  return field.column?.onUpdateFn && declared(field, field.column, field.column.onUpdateFn());
+}
+
+export function isNumbered({ column }: Field): boolean {
+  return column?.generatedIdentity !== undefined || /Serial/.test(column?.columnType ?? '');
+}
+
+/** What the database would give a new row. */
+export function databaseDefault(field: Field): Declared {
+  const { column, resource } = field;
+  if (column && isNumbered(field)) {
+    return {
+      sql: `nextval(pg_get_serial_sequence(${literal(resource.sql)}, ${literal(column.name)}))::${field.type.sql}`,
+    };
+  }
+  return column?.default === undefined ? { text: null } : declared(field, column, column.default);
+}
+
+/** The expression of a generated column. */
+export function generatedAs({ column }: Field): string | undefined {
+  const as: unknown = column?.generated?.as;
+  const source: unknown = typeof as === 'function' ? as() : as;
+  return source === undefined ? undefined : is(source, SQL) ? expression(source) : `(${String(source)})`;
+}

@@ -1,0 +1,3 @@
+// Each export is a remote method, and its name is its action in the policy.
+export * from './locations.ts';
+export * from './projects.ts';
