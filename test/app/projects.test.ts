@@ -1,8 +1,8 @@
 import { checkScenario, nameScenario, type Scenario } from 'rowgate/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { startApi } from '../support/start-api.ts';
+import { startApi, type TestApi } from '../support/start-api.ts';
 
-let api;
+let api: TestApi;
 const tokens = {};
 const as = (who, method, path, body?) => api.request(method, path, { token: tokens[who], body });
 
