@@ -1,0 +1,41 @@
+// The four workloads as Hono routes, for the floors and for ZenStack.
+import { type Context, Hono } from 'hono';
+import { AMOUNT, type Caller, checkToken } from './check-token.ts';
+
+/** Each read gives JSON text, or nothing if there is no such row. */
+export interface Handlers {
+  one(caller: Caller, id: number): Promise<string | undefined>;
+  list(caller: Caller): Promise<string | undefined>;
+  nested(caller: Caller): Promise<string | undefined>;
+  /** False if the caller may not. */
+  write(caller: Caller, id: number, amount: string): Promise<boolean>;
+}
+
+const JSON_TYPE = { 'content-type': 'application/json' };
+
+const status = (code: number) => new Response(null, { status: code });
+const json = (text: string | undefined) => (text ? new Response(text, { headers: JSON_TYPE }) : status(404));
+
+function signedIn(answer: (caller: Caller, c: Context) => Promise<Response>) {
+  return async (c: Context) => {
+    const caller = await checkToken(c.req.header('authorization'));
+    return caller ? answer(caller, c) : status(401);
+  };
+}
+
+export function createRoutes({ one, list, nested, write }: Handlers): Hono {
+  const idOf = (c: Context) => Number(c.req.param('id'));
+  const routes = {
+    '/projects/:id': signedIn((caller, c) => one(caller, idOf(c)).then(json)),
+    '/transfers': signedIn((caller) => list(caller).then(json)),
+    '/projects': signedIn((caller) => nested(caller).then(json)),
+  };
+  const donate = signedIn(async (caller, c) => {
+    const amount = c.req.query('amount') ?? '';
+    if (!AMOUNT.test(amount)) return status(422);
+    return status((await write(caller, idOf(c), amount)) ? 204 : 403);
+  });
+  const app = new Hono().patch('/projects/:id/donate', donate);
+  for (const [path, handler] of Object.entries(routes)) app.get(path, handler);
+  return app;
+}

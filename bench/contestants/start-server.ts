@@ -1,0 +1,43 @@
+// A contestant in its own process, with a gateway in another if it runs on workerd.
+import { WORKER_FILE } from '../../cli/load-app.ts';
+import type { Lifetime } from '../../cli/local/lifetime.ts';
+import type { Contestant } from '../names.ts';
+import { type Child, startChild } from '../processes/child.ts';
+
+export interface ServerOrder {
+  readonly worker: string;
+  readonly databaseUrl: string;
+  readonly gatewayUrl: string | undefined;
+}
+
+export interface Server {
+  readonly name: Contestant;
+  readonly url: string;
+  /** The processes whose CPU time is the contestant's. */
+  readonly pids: Readonly<Record<string, number>>;
+  stop(): Promise<unknown>;
+}
+
+export function startOwned<In, Out>(lifetime: Lifetime, file: string): Child<In, Out> {
+  if (lifetime.isEnding()) throw new Error('Stopped.');
+  const child = startChild<In, Out>(file);
+  lifetime.defer(child.stop);
+  return child;
+}
+
+export async function startServer(
+  lifetime: Lifetime,
+  name: Contestant,
+  databaseUrl: string,
+  worker = name === 'floor-workerd' ? 'bench/contestants/floor-worker.ts' : WORKER_FILE,
+): Promise<Server> {
+  const onWorkerd = name.endsWith('-workerd');
+  const server = startOwned<ServerOrder, string>(lifetime, `contestants/${onWorkerd ? 'on-workerd' : name}.ts`);
+  const gateway = onWorkerd ? startOwned<string, string>(lifetime, 'processes/gateway.ts') : undefined;
+  return {
+    name,
+    url: await server.ask({ worker, databaseUrl, gatewayUrl: await gateway?.ask(databaseUrl) }),
+    pids: { server: server.pid, ...(gateway && { gateway: gateway.pid }) },
+    stop: () => Promise.all([server.stop(), gateway?.stop()]),
+  };
+}

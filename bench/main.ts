@@ -1,0 +1,45 @@
+// `npm run bench`. Progress goes to stderr and the results to stdout.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { createLifetime, type Lifetime } from '../cli/local/lifetime.ts';
+import { compare } from './compare.ts';
+import { USERS } from './data-set.ts';
+import { startDatabase } from './database.ts';
+import { installPeers } from './install-peers.ts';
+import { startMeter } from './measure.ts';
+import { CONTESTANTS } from './names.ts';
+import { type Options, readOptions } from './options.ts';
+import { drawChart } from './report/chart.ts';
+import { writeJson } from './report/json.ts';
+import { writeMarkdown } from './report/markdown.ts';
+import { measureScaling } from './scaling/measure-scaling.ts';
+
+async function run(lifetime: Lifetime, options: Options): Promise<undefined> {
+  const { json, report, pick, timing } = options;
+  // A folder that cannot be made should fail now, not after the rounds.
+  for (const folder of [json && dirname(json), report]) if (folder) mkdirSync(folder, { recursive: true });
+  const open = await startDatabase(lifetime);
+  if (options.compare && pick(CONTESTANTS).some((name) => name === 'loopback4' || name === 'zenstack')) installPeers();
+  const meter = startMeter(lifetime);
+  const comparison = options.compare
+    ? await compare(lifetime, meter, await open(USERS), options)
+    : { direct: [], delayed: [] };
+  const scaled = options.scaling
+    ? await measureScaling(lifetime, meter, open, options)
+    : { loads: [], startups: undefined };
+
+  const markdown = writeMarkdown(comparison, scaled, timing);
+  process.stdout.write(`\n${markdown}`);
+  if (json) writeFileSync(json, writeJson(comparison));
+  if (report) writeFileSync(join(report, 'benchmark.md'), markdown);
+  if (report && options.compare) writeFileSync(join(report, 'benchmark.svg'), drawChart(comparison));
+}
+
+const options = readOptions();
+process.chdir(join(import.meta.dirname, '..'));
+const lifetime = createLifetime();
+const interrupted = lifetime.ended.then(() => new Error('Stopped before the end.'));
+const failure = await Promise.race([run(lifetime, options).catch((error: Error) => error), interrupted]);
+if (failure) console.error(`error: ${failure.message}`);
+await lifetime.close();
+process.exitCode = failure ? 1 : 0;
