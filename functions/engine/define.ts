@@ -1,7 +1,7 @@
 // Functions that only give an app's declarations their types.
 import type { ZodType } from 'zod';
 import type { ResourceName, Roles } from './model/row-types.ts';
-import type { MethodDefinition, MethodOutput, MethodShape, Resources } from './run/app-types.ts';
+import type { MethodDefinition, MethodOutput, MethodShape, Resources, Verb } from './run/app-types.ts';
 
 /**
  * Row roles: for each resource, the rows on which a caller holds a role.
@@ -41,6 +41,10 @@ export function defineMethod<
   Path extends `/${string}`,
   Input extends ZodType | undefined = undefined,
   Output extends MethodOutput | undefined = undefined,
->(_schema: S, method: MethodDefinition<S, Name, Path, Input, Output>): MethodShape<Name, Path, Input, Output> {
+  const Verbs extends Verb | readonly Verb[] = Verb | readonly Verb[],
+>(
+  _schema: S,
+  method: MethodDefinition<S, Name, Path, Input, Output, Verbs>,
+): MethodShape<Name, Path, Input, Output, Verbs> {
   return method;
 }

@@ -75,7 +75,9 @@ function fieldNames(error: PostgresError, resource: Resource | undefined): strin
 /** Which of the values that only Postgres can check it may have refused. */
 function suspects(error: PostgresError, { values }: Attempt): string[] {
   const sent = values.flatMap((row) => [...row]).filter(([field]) => field.type.kind === 'other' && !field.hidden);
-  const quoted = sent.filter(([, text]) => error.message.includes(`"${text}"`));
+  const culprit = /".*"/s.exec(error.message)?.[0] ?? '\0';
+  // An array's items are quoted in its text.
+  const quoted = sent.filter(([, text]) => `"${text}"`.includes(culprit));
   return [...new Set((quoted.length > 0 ? quoted : sent).map(([field]) => field.name))];
 }
 

@@ -1,13 +1,14 @@
 // A remote method as a route. Its guard is always the first job, so nothing that it does comes before the decision.
-import { ApiError } from '../errors.ts';
-import { keysOf } from '../query/fit-schema.ts';
+import { ApiError, ConfigurationError } from '../errors.ts';
+import { fitToSchema, keysOf } from '../query/fit-schema.ts';
+import { parseTrustedJson } from '../query/parse-json.ts';
 import { decode } from '../query/parse-query-string.ts';
 import { parseIdText } from '../query/parse-value.ts';
+import { mapFields } from '../query/tree.ts';
 import { appContext, planJobs } from '../run/app-context.ts';
 import { writes } from '../run/build-transaction.ts';
 import type { Call, Job, Method, Result } from '../run/call.ts';
 import { run } from '../run/execute.ts';
-import { resultValue } from '../run/repositories.ts';
 import { afterAsParameter, answerOperation } from './answer-operation.ts';
 import { parseInput } from './parse-input.ts';
 import {
@@ -44,10 +45,17 @@ function invocationOf(
 }
 
 function answerValue({ name, definition: { output } }: Method, value: unknown): Answer {
-  const checked = typeof output === 'object' ? output.safeParse(value) : { success: true, data: value };
-  if (!checked.success) throw new TypeError(`The result of ${name} does not match its \`output\`.`);
+  const checked =
+    typeof output === 'object' ? output.safeParse(fitToSchema(output, value)) : { success: true, data: value };
+  if (!checked.success) throw new ConfigurationError(`The result of ${name} does not match its \`output\`.`);
   if (checked.data === null && output === 'row') throw new ApiError('MODEL_NOT_FOUND', 'No matching row.');
   return checked.data === undefined ? NO_CONTENT : { status: 200, body: JSON.stringify(checked.data) };
+}
+
+/** An unguarded read brings hidden fields, which are not for the wire. */
+function asResponse(job: Job, paged: boolean): Job {
+  if (job.kind !== 'list' && job.kind !== 'one') return job;
+  return { ...job, paged, selection: mapFields(job.selection, (fields) => fields?.filter(({ hidden }) => !hidden)) };
 }
 
 function planStatements(call: Call, method: Method, values: PathValues, asked: Asked): Plan {
@@ -62,7 +70,7 @@ function planStatements(call: Call, method: Method, values: PathValues, asked: A
   const final = jobs.pop();
   // A method that takes `after` has a way to be asked for the next page.
   const paged = isSafe(asked.method) && input !== undefined && keysOf(input)?.includes('after');
-  const last = final?.kind === 'list' && paged ? { ...final, paged } : final;
+  const last = final && asResponse(final, paged === true);
   if (last) jobs.push(last);
   return {
     jobs: [guardOf(method, values, jobs.some(writes)), ...jobs],
@@ -72,7 +80,7 @@ function planStatements(call: Call, method: Method, values: PathValues, asked: A
       const result = results.at(-1) as Result;
       const answer = answerOperation(call.engine.limits, asked, last, result, afterAsParameter);
       if (typeof output !== 'object' || answer.status !== 200) return answer;
-      return { ...answer, ...answerValue(method, resultValue(last, result)) };
+      return { ...answer, ...answerValue(method, parseTrustedJson(answer.body ?? 'null')) };
     },
   };
 }

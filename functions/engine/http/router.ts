@@ -3,7 +3,7 @@ import { ApiError, ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Relation, Resource } from '../model/resource.ts';
 import { decode } from '../query/parse-query-string.ts';
 import { parseIdText } from '../query/parse-value.ts';
-import type { Engine } from '../run/call.ts';
+import type { Engine, Method } from '../run/call.ts';
 import { accountRoute } from './account-routes.ts';
 import { methodRoute } from './method-route.ts';
 import { planGenerated } from './plan-generated.ts';
@@ -80,8 +80,31 @@ function generatedRoute(
   };
 }
 
+/** A fixed word comes before a `{name}` that would match it too, whatever the methods are called. */
+function inMatchingOrder(methods: readonly Method[]): Method[] {
+  const shapeOf = ({ segments }: Method): string =>
+    segments
+      .join('/')
+      .replace(/\{\w+\}/g, '\uffff')
+      .toLowerCase();
+  const taken = new Map<string, Method>();
+  for (const method of methods) {
+    for (const verb of method.verbs) {
+      const twin = taken.get(`${verb} ${shapeOf(method)}`) ?? method;
+      if (twin !== method) {
+        throw new ConfigurationError(
+          `The methods ${quote(twin.name)} and ${quote(method.name)} share a verb and a path.`,
+        );
+      }
+      taken.set(`${verb} ${shapeOf(method)}`, method);
+    }
+  }
+  return methods.toSorted((a, b) => (shapeOf(a) < shapeOf(b) ? -1 : 1));
+}
+
 /** `fixed` are the API's own routes, by method and path in lower case, such as `get /health`. */
 export function createRouter(engine: Engine, fixed: ReadonlyMap<string, Route>): Router {
+  const methods = inMatchingOrder(engine.methods);
   const byPath = new Map<string, Resource>();
   for (const resource of engine.model.resources.values()) {
     if (!resource.public) continue;
@@ -99,7 +122,7 @@ export function createRouter(engine: Engine, fixed: ReadonlyMap<string, Route>):
     find(method, path) {
       const segments = segmentsOf(path);
       const verb = method === 'HEAD' ? 'GET' : method;
-      for (const remote of engine.methods) {
+      for (const remote of methods) {
         const values = (remote.verbs as readonly string[]).includes(verb) && matchPath(remote.segments, segments);
         if (values) return methodRoute(remote, values);
       }

@@ -82,7 +82,9 @@ export function typeOfColumn(column: PgColumn): FieldType {
   return { kind, sql, dimensions, values, size: Number(size), scale: Number(scale ?? 0) };
 }
 
-/** Whether Postgres can put values of the type in order. */
+const UNORDERED = ['json', 'jsonpath', 'xml', 'point', 'line', 'lseg', 'box', 'path', 'polygon', 'circle'];
+
+/** Whether Postgres can put values of the type in order. Those that it cannot have no exact `=` either. */
 export function isSortable(type: FieldType): boolean {
-  return !['json', 'point', 'line', 'xml'].includes(type.sql);
+  return !UNORDERED.includes(type.sql);
 }

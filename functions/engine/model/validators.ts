@@ -51,7 +51,9 @@ function numeric({ size, scale = 0 }: FieldType): z.ZodType {
     // NaN is refused: Postgres ranks it above every number, so it would slip past a check such as `>= 0`.
     const digits = digitsOf(value);
     if (!digits) return undefined;
-    const fits = size === undefined || (digits.whole.length <= size - scale && digits.fraction.length <= scale);
+    const fits =
+      size === undefined ||
+      (digits.whole.length <= Math.max(0, size - scale) && digits.fraction.length <= Math.max(0, scale));
     return fits ? new Decimal(digits.text) : undefined;
   });
 }

@@ -8,7 +8,12 @@ import type { Cursor, Selection, Sort } from './tree.ts';
 const MAX_VALUES_LENGTH = 1500;
 
 function signature(order: readonly Sort[]): string {
-  return order.map((sort) => `${sort.descending ? '-' : ''}${sort.from ? '@' : ''}${sort.field.name}`).join();
+  return order
+    .map(
+      ({ descending, from, field, path = [] }) =>
+        `${descending ? '-' : ''}${from ? '@' : ''}${[field.name, ...path].join('.')}`,
+    )
+    .join();
 }
 
 /** `last` is the JSON array of the page's last sort values, or `null` where the order has no key to page by. */

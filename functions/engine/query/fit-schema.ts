@@ -37,6 +37,8 @@ export function fitToSchema(schema: ZodType, input: unknown, limits?: Limits): u
   if (type === 'number' && (typeof value === 'string' || value instanceof Decimal)) {
     return digitsOf(value) ? Number(value) : value;
   }
+  if (type === 'bigint' && digitsOf(value)?.fraction === '') return BigInt(digitsOf(value)?.text ?? 0);
+  if (type === 'string' && value instanceof Decimal) return value.text;
   if (type === 'boolean') return toBoolean(value) ?? value;
   if (element && value !== undefined && value !== null) {
     return (Array.isArray(value) ? value : [value]).map((item) => fitToSchema(element, item, limits));

@@ -1,13 +1,14 @@
 // A row from a request body -> its values in wire form, with every problem found.
 import { ApiError, type Problem, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
+import type { Kind } from '../model/field-type.ts';
 import { postgresText } from '../model/postgres-text.ts';
 import type { Field, Resource } from '../model/resource.ts';
-import { isPlainObject, validatorOf } from '../model/validators.ts';
+import { isPlainObject, isStorableJson, validatorOf } from '../model/validators.ts';
 import { fitToSchema, problemsOf } from './fit-schema.ts';
 import { fromText } from './parse-value.ts';
-import { fieldNamed, fieldNames } from './reading.ts';
-import type { Change, Values } from './tree.ts';
+import { fieldNamed, fieldNames, relationNamed } from './reading.ts';
+import type { Change, Echo, Values } from './tree.ts';
 
 export interface CheckedRow {
   readonly row: Map<Field, unknown>;
@@ -28,6 +29,8 @@ export function readOnly(field: string): Problem {
 /** What keeps a change from being a new row. `supplied` fields get their value some other way. */
 export function problemsAsNewRow(resource: Resource, change: Change, supplied: readonly Field[]): Problem[] {
   return [...resource.fields.values()].flatMap((field) => {
+    const echo = change.echoes?.get(field);
+    if (echo) return echo.problems;
     if (field.generated) return change.values.has(field) ? readOnly(field.name) : [];
     const given = change.values.has(field) || change.defaults.has(field) || supplied.includes(field);
     return field.notNull && !field.hasDefault && !given ? blank(field.name) : [];
@@ -73,11 +76,37 @@ export function checkRow(resource: Resource, body: unknown, trusted: boolean): C
       const value = input === undefined ? undefined : checkValue(field, input, problems);
       if (value !== undefined) row.set(field, value);
     } else if (unknown++ < MAX_UNKNOWN) {
-      const message = `is not defined in the model.${suggest(name, fieldNames(resource, trusted))}`;
+      const hint = suggest(name, fieldNames(resource, trusted));
+      const message = relationNamed(resource, name, trusted)
+        ? 'is a relation, which is written through its own routes'
+        : `is not defined in the model${hint && `.${hint}`}`;
       problems.push({ field: name, code: 'unknown-property', message });
     }
   }
   return { row, problems };
+}
+
+const NOT_FINITE = /"(?:NaN|-?Infinity)"/;
+const FAR_YEAR = /"\d{5,}-\d\d-| BC"/;
+const STORED_ONLY: Readonly<Partial<Record<Kind, RegExp>>> = {
+  numeric: NOT_FINITE,
+  float: NOT_FINITE,
+  date: FAR_YEAR,
+  timestamp: FAR_YEAR,
+  point: /"lat":/,
+};
+
+/** The refused values of a body that the client may only be sending back. */
+export function echoesIn(resource: Resource, body: unknown, problems: readonly Problem[]): Map<Field, Echo> {
+  const echoes = new Map<Field, Echo>();
+  for (const problem of problems) {
+    const field = resource.fields.get(problem.field);
+    const value = requireObject(body)[problem.field];
+    if (!field || problem.code !== 'type' || !isStorableJson(value)) continue;
+    const json = JSON.stringify(value);
+    if (STORED_ONLY[field.type.kind]?.test(json)) echoes.set(field, { json, problems: [problem] });
+  }
+  return echoes;
 }
 
 export function valuesOf(row: ReadonlyMap<Field, unknown>): Values {

@@ -6,6 +6,7 @@ import { isSortable } from '../model/field-type.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, toBoolean } from '../model/validators.ts';
 import { parseCursor } from './cursor.ts';
+import { mergeIncludes } from './merge-includes.ts';
 import { parseWhere } from './parse-where.ts';
 import {
   badFilter,
@@ -75,11 +76,13 @@ function parseFields(resource: Resource, input: unknown, reading: Reading): Fiel
   const [fields] = unwrap(input, '`fields`', reading);
   const choices = isPlainObject(fields) ? Object.entries(fields) : listOf(fields).map((name) => [name, true]);
   const chosen = new Map<Field, boolean>();
+  let byDefault = true;
   for (const [name, flag] of choices) {
     const wanted = flag === 1 || flag === '1' || (flag === 0 || flag === '0' ? false : toBoolean(flag));
     if (typeof name !== 'string' || wanted === undefined) {
       throw badFilter('`fields` takes a name, a list of names, or an object of names and true or false.');
     }
+    if (wanted) byDefault = false;
     // LoopBack's clients list an included relation among the fields. `include` alone decides that here.
     if (relationNamed(resource, name, reading.trusted)) continue;
     const field = fieldNamed(resource, name, reading.trusted);
@@ -92,8 +95,7 @@ function parseFields(resource: Resource, input: unknown, reading: Reading): Fiel
       );
     chosen.set(field, wanted);
   }
-  if (chosen.size === 0) return undefined;
-  const byDefault = ![...chosen.values()].includes(true);
+  if (chosen.size === 0 && byDefault) return undefined;
   return [...resource.fields.values()].filter((field) => chosen.get(field) ?? (byDefault && !field.hidden));
 }
 
@@ -106,7 +108,7 @@ function scopesIn(resource: Resource, input: unknown, outer: Reading): [string, 
   if (typeof include.relation === 'string' && !resource.relations.has('relation')) {
     const extra = Object.keys(include).find((key) => key !== 'relation' && key !== 'scope');
     if (extra !== undefined) throw unknownName('key', extra, '`include`', ['relation', 'scope']);
-    return [[include.relation, include.scope, reading]];
+    return [[include.relation, include.scope ?? undefined, reading]];
   }
   return Object.entries(include).flatMap(([name, nested]): [string, unknown, Reading][] => {
     const flag = toBoolean(nested);
@@ -117,8 +119,7 @@ function scopesIn(resource: Resource, input: unknown, outer: Reading): [string, 
 function parseIncludes(resource: Resource, input: unknown, outer: Reading, depth: number): Selection['includes'] {
   if (input === undefined) return [];
   const { limits, used, trusted } = outer;
-  const seen = new Set<string>();
-  return scopesIn(resource, input, outer).map(([name, scope, reading]) => {
+  const includes = scopesIn(resource, input, outer).map(([name, scope, reading]) => {
     const relation = relationNamed(resource, name, trusted);
     if (!relation)
       throw unknownName(
@@ -127,23 +128,22 @@ function parseIncludes(resource: Resource, input: unknown, outer: Reading, depth
         `the \`include\` of ${quote(resource.name)}`,
         relationNames(resource, trusted),
       );
-    if (seen.has(name))
-      throw badFilter(`${quote(name)} is included twice. Include it once, with all that it should bring.`);
-    seen.add(name);
     if (depth >= limits.includeDepth) throw overLimit(limits, 'includeDepth', '`include` is nested too deeply');
     if (++used.relations > limits.includeRelations)
       throw overLimit(limits, 'includeRelations', '`include` has too many relations');
     return { relation, selection: parseFilter(relation.target, scope, reading, ALWAYS, depth + 1) };
   });
+  return mergeIncludes(includes);
 }
 
 /** `also` is a condition given beside the filter. */
 export function parseFilter(resource: Resource, input: unknown, outer: Reading, also = ALWAYS, depth = 0): Selection {
-  const [filter = {}, reading] = unwrap(input, '`filter`', outer);
-  if (!isPlainObject(filter))
+  const [given = {}, reading] = unwrap(input, '`filter`', outer);
+  if (!isPlainObject(given))
     throw badFilter('A filter must be an object, such as {"where": {"name": "x"}, "limit": 10}.');
   const known = depth === 0 ? KEYS : KEYS.filter((key) => key !== 'after');
-  for (const key of Object.keys(filter)) if (!known.includes(key)) throw unknownName('key', key, 'the filter', known);
+  for (const key of Object.keys(given)) if (!known.includes(key)) throw unknownName('key', key, 'the filter', known);
+  const filter = Object.fromEntries(Object.entries(given).filter(([, part]) => part !== null));
   if (filter.skip !== undefined && filter.offset !== undefined) throw badFilter('Give `skip` or `offset`, not both.');
 
   const limit = wholeNumber('limit', filter.limit);

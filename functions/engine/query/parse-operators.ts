@@ -51,11 +51,17 @@ function refuse({ operand }: Subject, problem: string): never {
   throw badFilter(`In \`where\`, ${quote(operand.field.name)} ${problem}.`);
 }
 
+/** LoopBack's clients compare with `Date.now()`. Fewer digits are more likely seconds or a year, and are refused. */
+function fromEpoch(input: unknown): unknown {
+  const isEpoch = (typeof input === 'number' || typeof input === 'string') && /^-?\d{11,14}$/.test(String(input));
+  return isEpoch ? new Date(Number(input)) : input;
+}
+
 function value(subject: Subject, input: unknown, type = subject.type): Value | null {
   if (input instanceof CallerValue) return { caller: input, type };
   const spelled = subject.reading.textual ? fromText(type, input, subject.reading.limits) : input;
   if (spelled === null) return null;
-  const text = comparable(type, spelled);
+  const text = comparable(type, type.kind === 'timestamp' ? fromEpoch(spelled) : spelled);
   return typeof text === 'string' ? text : refuse(subject, text.problem);
 }
 
@@ -100,7 +106,9 @@ function among(outer: Subject, name: 'inq' | 'nin', input: unknown): Condition {
 }
 
 function match(subject: Subject, name: string, input: unknown, options: unknown): Condition {
-  const { kind, dimensions } = subject.type;
+  // The type of an expression in a view is not known, so it is matched as text.
+  const operand = subject.operand.field.column ? subject.operand : { path: [], ...subject.operand };
+  const { kind, dimensions } = operand.path ? TEXT : subject.type;
   if (dimensions > 0 || !['text', 'enum', 'uuid', 'other'].includes(kind))
     refuse(subject, `is not text, which \`${name}\` needs`);
   if (options !== undefined && options !== 'i') refuse(subject, 'takes only "i" for `options`');
@@ -118,7 +126,7 @@ function match(subject: Subject, name: string, input: unknown, options: unknown)
     operator = LIKES[name as keyof typeof LIKES];
     if (options) operator = operator.startsWith('not') ? 'not ilike' : 'ilike';
   }
-  return { kind: 'match', ...subject.operand, operator, value: pattern };
+  return { kind: 'match', ...operand, operator, value: pattern };
 }
 
 function near(subject: Subject, operators: Record<string, unknown>): Condition {

@@ -15,6 +15,9 @@ interface Node {
 const KEY = /^([^[\]]+)((?:\[[^[\]]*\])*)$/;
 const INDEX = /^(?:0|[1-9]\d{0,8})$/;
 
+/** Each name and bracket costs memory, however short it is. */
+const MAX_NODES = 20_000;
+
 const emptyNode = (): Node => ({ leaves: [], children: new Map(), appended: [] });
 
 export function decode(text: string): string {
@@ -57,6 +60,7 @@ export function pairsOf(query: string): { name: string; value: string; raw: stri
 
 export function parseQueryString(query: string, limits: Limits): Parameters {
   const root = emptyNode();
+  let nodes = 0;
   for (const { name, value } of pairsOf(query)) {
     const match = KEY.exec(name);
     if (!match) throw new ApiError('BAD_REQUEST', `The parameter ${quote(name)} has unbalanced brackets or no name.`);
@@ -66,7 +70,14 @@ export function parseQueryString(query: string, limits: Limits): Parameters {
       throw overLimit(limits, 'jsonDepth', `${quote(first)} is nested too deeply`);
     let node = root;
     for (const key of keys) {
-      const child = node.children.get(key) ?? emptyNode();
+      const known = node.children.get(key);
+      if (!known && ++nodes > MAX_NODES) {
+        throw new ApiError(
+          'PAYLOAD_TOO_LARGE',
+          'The form or query string has over 20,000 names and brackets. Send JSON.',
+        );
+      }
+      const child = known ?? emptyNode();
       if (key === '') node.appended.push(child);
       else node.children.set(key, child);
       node = child;

@@ -70,6 +70,18 @@ export function tiesAt({ parent }: Place): readonly Field[] {
   return parent && !parent.relation.onward ? parent.relation.join.to : [];
 }
 
+/** The values that a relation's own `where` asks of its rows. */
+export function presetsAt({ parent }: Place): Values {
+  const scope = parent ? scopeOf(parent.relation) : ALWAYS;
+  return new Map(
+    (scope.kind === 'and' ? scope.parts : [scope]).flatMap((part) =>
+      part.kind === 'compare' && part.operator === '=' && !part.path && typeof part.value === 'string'
+        ? [[part.field, part.value]]
+        : [],
+    ),
+  );
+}
+
 /** Says the same of a row that is hidden from the caller as of one that is not there. */
 export function notFound({ resource, parent, id }: Place): ApiError {
   const row = id

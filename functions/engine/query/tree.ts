@@ -1,4 +1,5 @@
 // The checked query tree. Names in it are the model's own objects, and values can only become parameters.
+import type { Problem } from '../errors.ts';
 import type { CallerValue } from '../model/caller.ts';
 import type { FieldType } from '../model/field-type.ts';
 import type { Field, Join, Relation, Resource } from '../model/resource.ts';
@@ -88,6 +89,18 @@ export interface Selection {
   readonly includes: readonly { readonly relation: Relation; readonly selection: Selection }[];
 }
 
+/** The selection with other fields, in its includes too. */
+export function mapFields(
+  selection: Selection,
+  choose: (fields: Selection['fields'], resource: Resource) => Selection['fields'],
+): Selection {
+  return {
+    ...selection,
+    fields: choose(selection.fields, selection.resource),
+    includes: selection.includes.map((include) => ({ ...include, selection: mapFields(include.selection, choose) })),
+  };
+}
+
 /** One row by its key. */
 export interface Address {
   readonly resource: Resource;
@@ -108,6 +121,12 @@ export interface Place {
 /** A row's values by field, each in Postgres's text form. */
 export type Values = ReadonlyMap<Field, string | null>;
 
+/** A value that a read can give but no write may store, such as NaN. It passes only if it is the one already there. */
+export interface Echo {
+  readonly json: string;
+  readonly problems: readonly Problem[];
+}
+
 /** A checked request body. */
 export interface Change {
   readonly values: Values;
@@ -115,14 +134,14 @@ export interface Change {
   readonly defaults: Values;
   /** The fields that the caller sent, as against those from defaults and hooks. Field rules apply to these. */
   readonly sent: ReadonlySet<Field>;
+  readonly echoes?: ReadonlyMap<Field, Echo>;
 }
 
 /** `Body` is whatever was sent until the write has been prepared, and a `Change` from then on. */
 export type Operation<Body = Change> = Place & {
   /** Skips the caller's grants. */
   readonly unguarded?: boolean;
-} & /** A list that is `paged` tells where the next page starts. Any other must have a limit or fit in one page. */
-  (
+} /** A list that is `paged` tells where the next page starts. Any other must have a limit or fit in one page. */ & (
     | { readonly kind: 'list' | 'one'; readonly selection: Selection; readonly paged?: boolean }
     | { readonly kind: 'count' | 'exists'; readonly where: Condition }
     /** `links` are the link rows of a through relation. */

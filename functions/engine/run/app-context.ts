@@ -1,11 +1,12 @@
 // The objects that hooks and remote methods are called with.
 import { is, SQL, type SQLWrapper } from 'drizzle-orm';
+import { ConfigurationError } from '../errors.ts';
 import type { Operation } from '../query/tree.ts';
 import { missing } from '../sql/compile.ts';
 import { statementBuilder, toStatement } from '../sql/from-drizzle.ts';
 import type { Call, Job, Result, Unit } from './call.ts';
 import { run } from './execute.ts';
-import { createRepositories, resultValue } from './repositories.ts';
+import { type Access, createRepositories, resultValue } from './repositories.ts';
 
 class PlannedCall {
   readonly operation: Operation<unknown>;
@@ -15,7 +16,7 @@ class PlannedCall {
   }
 }
 
-function contextWith({ engine, caller, env }: Call, take: (operation: Operation<unknown>) => unknown) {
+function contextWith({ engine, caller, env }: Call, take: Access['take']) {
   const repositories = (unguarded: boolean): object =>
     createRepositories(engine.model, { limits: engine.limits, unguarded, take });
   return { caller, env, repos: repositories(false), unguarded: { repos: repositories(true) } };
@@ -24,7 +25,9 @@ function contextWith({ engine, caller, env }: Call, take: (operation: Operation<
 function jobOf(statement: unknown): Job {
   if (statement instanceof PlannedCall) return statement.operation;
   if (!is(statement, SQL) && typeof (statement as Partial<SQLWrapper> | undefined)?.getSQL !== 'function') {
-    throw new TypeError('A statement must be a call on `repos`, a query built with `unguarded.db`, or Drizzle `sql`.');
+    throw new ConfigurationError(
+      'A statement must be a call on `repos`, a query built with `unguarded.db`, or Drizzle `sql`.',
+    );
   }
   const { text, params } = toStatement(statement as SQLWrapper);
   return {
@@ -39,10 +42,10 @@ function jobOf(statement: unknown): Job {
 
 /** Calls the app's function with repositories that only plan, and gives the jobs that it returned. */
 export function planJobs(call: Call, build: (context: object) => unknown, extra: object = {}): Job[] {
-  const context = contextWith(call, (operation) => new PlannedCall(operation));
+  const context = contextWith(call, (describe) => new PlannedCall(describe()));
   const statements = build({ ...context, unguarded: { ...context.unguarded, db: statementBuilder }, ...extra });
   if (!Array.isArray(statements))
-    throw new TypeError('Statements must be returned as an array, and not from an async function.');
+    throw new ConfigurationError('Statements must be returned as an array, and not from an async function.');
   return statements.map(jobOf);
 }
 
@@ -56,7 +59,7 @@ export function appContext(call: Call, conflicts?: Unit['conflicts']): object {
   const runAll = async (jobs: readonly Job[]): Promise<unknown[]> =>
     (await run(call, jobs, conflicts)).map((result, i) => outcomeOf(jobs[i], result));
   return {
-    ...contextWith(call, async (operation) => (await runAll([operation]))[0]),
+    ...contextWith(call, async (describe) => (await runAll([describe()]))[0]),
     transaction: async (build: (context: object) => unknown) => runAll(planJobs(call, build)),
   };
 }

@@ -85,7 +85,9 @@ export interface Context<S> {
   /** Beyond the caller's grants, and with hidden fields. Validation and hooks still apply. */
   readonly unguarded: { readonly repos: Repositories<S> };
   /** Runs statements as one transaction and one round trip, and gives the result of each. */
-  transaction(build: (context: StatementContext<S>) => Statements): Promise<unknown[]>;
+  transaction<const T extends Statements>(
+    build: (context: StatementContext<S>) => T,
+  ): Promise<{ -readonly [I in keyof T]: T[I] extends Planned<infer Value> ? Value : undefined }>;
 }
 
 type Awaitable<T> = T | Promise<T>;
@@ -139,10 +141,11 @@ export interface MethodShape<
   Path extends string = string,
   Input = ZodType | undefined,
   Output = MethodOutput | undefined,
+  Verbs = Verb | readonly Verb[],
 > {
   /** The object of its policy lines. The action is the method's key in `methods`. */
   readonly resource: Name;
-  readonly verb: Verb | readonly Verb[];
+  readonly verb: Verbs;
   /** With `{id}`, the method is authorized on that row. Any other `{name}` is part of the input. */
   readonly path: Path;
   readonly description?: string;
@@ -153,7 +156,13 @@ export interface MethodShape<
   readonly conflicts?: Readonly<Record<string, string>>;
 }
 
-export type MethodDefinition<S, Name, Path extends string, Input, Output> = MethodShape<Name, Path, Input, Output> &
+export type MethodDefinition<S, Name, Path extends string, Input, Output, Verbs> = MethodShape<
+  Name,
+  Path,
+  Input,
+  Output,
+  Verbs
+> &
   (
     | {
         /** Run with the authorization as one transaction. If the last is a repository call, its result is the response. */

@@ -22,6 +22,8 @@ export function decodeRows(resource: Resource, rows: unknown): unknown {
       ) {
         row[name] = exact(value);
       }
+      // Code can name a hidden field, but a row that is returned or logged whole goes without it.
+      if (field?.hidden) Object.defineProperty(row, name, { enumerable: false });
     }
   }
   return rows;

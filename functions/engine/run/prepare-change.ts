@@ -3,7 +3,7 @@ import type { Grants } from '../access/grants.ts';
 import { type Problem, validationError } from '../errors.ts';
 import { CallerValue } from '../model/caller.ts';
 import type { Field, Resource } from '../model/resource.ts';
-import { blank, checkRow, problemsAsNewRow, valuesOf } from '../query/parse-body.ts';
+import { blank, checkRow, echoesIn, problemsAsNewRow, valuesOf } from '../query/parse-body.ts';
 import { ALWAYS, and, type Change, type Condition, NEVER, type Values } from '../query/tree.ts';
 import { fitted } from '../sql/bind.ts';
 import type { Call } from './call.ts';
@@ -23,6 +23,8 @@ export interface Saving {
   readonly replace?: boolean | undefined;
   /** Fields that the route fills in, with their values where the path gives them. */
   readonly ties: ReadonlyMap<Field, unknown>;
+  /** Defaults from the relation's own `where`, so that a row made through it is found through it. */
+  readonly presets?: Values;
   /** The stored rows that the save is about. */
   where(values: Values): Condition;
 }
@@ -83,7 +85,10 @@ export async function prepareChange(
   name: string,
 ): Promise<Change> {
   const { resource, action, trusted, replace } = saving;
-  const { row, problems } = checkRow(resource, body, trusted);
+  const { row, problems: found } = checkRow(resource, body, trusted);
+  const echoes = echoesIn(resource, body, action === 'create' ? [] : found);
+  // Only the database can tell whether an echo is a problem, so they are left to it if there is nothing else.
+  const problems = echoes.size === found.length ? [] : found;
   // Clients send `id: null` for a row that has none yet.
   for (const field of action === 'update' ? [] : resource.key)
     if (field.hasDefault && row.get(field) === null) row.delete(field);
@@ -93,8 +98,12 @@ export async function prepareChange(
   const final = hasHook ? await preparation.once(name, () => runBeforeSave(preparation, saving, row)) : row;
   const change: Change = {
     values: valuesOf(final),
-    defaults: action === 'update' && !replace ? new Map() : defaultsOf(preparation.call, resource),
+    defaults:
+      action === 'update' && !replace
+        ? new Map()
+        : new Map([...defaultsOf(preparation.call, resource), ...(saving.presets ?? [])]),
     sent: new Set([...row.keys()].filter((field) => final.has(field))),
+    echoes,
   };
   const more = absences(preparation, saving, change).filter(
     ({ field }) => !problems.some((known) => known.field === field),

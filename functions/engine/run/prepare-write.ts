@@ -4,7 +4,7 @@ import { ApiError } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { checkValue } from '../query/parse-body.ts';
-import { byKey, byKeyIn, linkAt, linksTo, rowsAt, tiesAt } from '../query/place.ts';
+import { byKey, byKeyIn, linkAt, linksTo, presetsAt, rowsAt, tiesAt } from '../query/place.ts';
 import {
   ALWAYS,
   and,
@@ -72,7 +72,7 @@ export async function prepareWrite(preparation: Preparation, operation: Operatio
   const { resource, id, unguarded: trusted = false } = operation;
   const link = linkAt(operation);
   const here = (): Condition => and(rowsAt(operation), ('where' in operation && operation.where) || ALWAYS);
-  const saving = { resource, trusted, ties: tiesOf(operation, false), where: here };
+  const saving = { resource, trusted, ties: tiesOf(operation, false), presets: presetsAt(operation), where: here };
   const target = (): Condition => (id ? byKey({ resource, id }) : ('where' in operation && operation.where) || ALWAYS);
   const linking = link && {
     resource: link.resource,

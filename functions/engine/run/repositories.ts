@@ -1,5 +1,5 @@
 // Repository calls as operations: the same ones that the routes make, so the same grants, validation and hooks apply.
-import { quote, suggest } from '../errors.ts';
+import { ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import { parseFilter } from '../query/parse-filter.ts';
@@ -8,7 +8,7 @@ import { parseId, parseIdText } from '../query/parse-value.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { canWrite, linkAt } from '../query/place.ts';
 import { startReading } from '../query/reading.ts';
-import { isRead, type Operation, type Place, type Selection } from '../query/tree.ts';
+import { isRead, mapFields, type Operation, type Place, type Selection } from '../query/tree.ts';
 import type { Result } from './call.ts';
 import { decodeRows } from './decode-rows.ts';
 
@@ -27,19 +27,11 @@ function idOf(resource: Resource, id: unknown): string[] {
   return typeof id === 'string' && resource.key.length > 1 ? parseIdText(resource, id) : parseId(resource, [id].flat());
 }
 
-function withHidden(selection: Selection): Selection {
-  return {
-    ...selection,
-    fields: selection.fields ?? [...selection.resource.fields.values()],
-    includes: selection.includes.map((include) => ({ ...include, selection: withHidden(include.selection) })),
-  };
-}
-
-interface Access {
+export interface Access {
   readonly limits: Limits;
   readonly unguarded: boolean;
-  /** Runs an operation, or keeps it for later. */
-  take(operation: Operation<unknown>): unknown;
+  /** Runs an operation, or keeps it for later. `describe` throws if the call's arguments are wrong. */
+  take(describe: () => Operation<unknown>): unknown;
 }
 
 function repositoryAt(place: Place, access: Access): object {
@@ -50,42 +42,52 @@ function repositoryAt(place: Place, access: Access): object {
   const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, reading());
   const selection = (filter: unknown): Selection => {
     const parsed = parseFilter(resource, filter, reading());
-    return unguarded ? withHidden(parsed) : parsed;
+    return unguarded ? mapFields(parsed, (fields, of) => fields ?? [...of.fields.values()]) : parsed;
   };
-  const take = (operation: Operation<unknown>): unknown => {
-    if (!isRead(operation) && !canWrite(operation))
-      throw new TypeError(`${quote(parent?.relation.name ?? resource.name)} cannot be written this way.`);
-    return access.take({ ...operation, unguarded });
-  };
+  const method =
+    (describe: (first: unknown, second: unknown) => Operation<unknown>) =>
+    (first: unknown, second: unknown): unknown =>
+      access.take(() => {
+        const operation = describe(first, second);
+        if (isRead(operation) || canWrite(operation)) return { ...operation, unguarded };
+        throw new ConfigurationError(`${quote(parent?.relation.name ?? resource.name)} cannot be written this way.`);
+      });
   const shared = {
-    find: (filter: unknown) => take({ ...place, kind: 'list', selection: selection(filter) }),
-    findOne: (filter: unknown) => take({ ...place, kind: 'one', selection: selection(filter) }),
-    findById: (id: unknown, filter: unknown) => take({ ...at(id), kind: 'one', selection: selection(filter) }),
-    exists: (id: unknown) => take({ ...at(id), kind: 'exists', where: where(undefined) }),
-    count: (input: unknown) => take({ ...place, kind: 'count', where: where(input) }),
-    create: (data: unknown) => take({ ...place, kind: 'create', rows: [data].flat(), many: Array.isArray(data) }),
+    find: method((filter) => ({ ...place, kind: 'list', selection: selection(filter) })),
+    findOne: method((filter) => ({ ...place, kind: 'one', selection: selection(filter) })),
+    findById: method((id, filter) => ({ ...at(id), kind: 'one', selection: selection(filter) })),
+    exists: method((id) => ({ ...at(id), kind: 'exists', where: where(undefined) })),
+    count: method((input) => ({ ...place, kind: 'count', where: where(input) })),
+    create: method((data) => {
+      const many = Array.isArray(data) && parent?.relation.many !== false;
+      return { ...place, kind: 'create', rows: many ? data : [data], many };
+    }),
   };
   if (parent) {
     return {
       ...shared,
-      add: (id: unknown, body: unknown = {}) => take({ ...at(id), kind: 'link', body }),
-      remove: (id: unknown) => take({ ...at(id), kind: 'unlink' }),
-      destroy: (id: unknown) => take({ ...at(id), kind: 'delete' }),
-      destroyAll: (input: unknown) =>
-        take({ ...place, kind: parent.relation.onward ? 'unlink' : 'delete', where: where(input) }),
+      add: method((id, body = {}) => ({ ...at(id), kind: 'link', body })),
+      remove: method((id) => ({ ...at(id), kind: 'unlink' })),
+      destroy: method((id) => ({ ...at(id), kind: 'delete' })),
+      destroyAll: method((input) => ({
+        ...place,
+        kind: parent.relation.onward ? 'unlink' : 'delete',
+        where: where(input),
+      })),
     };
   }
   return {
     ...shared,
-    upsert: (body: unknown) => take({ ...place, kind: 'upsert', body }),
-    updateById: (id: unknown, body: unknown) => take({ ...at(id), kind: 'update', body }),
+    upsert: method((body) => ({ ...place, kind: 'upsert', body })),
+    updateById: method((id, body) => ({ ...at(id), kind: 'update', body })),
     // An undefined `where` is a mistake more often than a wish for every row, which `{}` says.
-    updateAll: (input: unknown, body: unknown) => take({ ...place, kind: 'update', where: where(input ?? null), body }),
-    deleteById: (id: unknown) => take({ ...at(id), kind: 'delete' }),
-    deleteAll: (input: unknown) => take({ ...place, kind: 'delete', where: where(input ?? null) }),
+    updateAll: method((input, body) => ({ ...place, kind: 'update', where: where(input ?? null), body })),
+    deleteById: method((id) => ({ ...at(id), kind: 'delete' })),
+    deleteAll: method((input) => ({ ...place, kind: 'delete', where: where(input ?? null) })),
     related(id: unknown, name: string) {
       const relation = resource.relations.get(name);
-      if (!relation) throw new TypeError(`Unknown relation ${quote(name)}.${suggest(name, resource.relations.keys())}`);
+      if (!relation)
+        throw new ConfigurationError(`Unknown relation ${quote(name)}.${suggest(name, resource.relations.keys())}`);
       return repositoryAt(
         { resource: relation.target, parent: { resource, id: idOf(resource, id), relation } },
         access,

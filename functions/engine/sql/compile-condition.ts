@@ -1,6 +1,6 @@
 // Conditions and grants -> SQL. Every table that a caller's condition reaches goes through `readable` here.
 import { type Grants, requireGrant, UNGUARDED } from '../access/grants.ts';
-import { type FieldType, TEXT } from '../model/field-type.ts';
+import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { type Field, fieldAt, type Join, type Resource } from '../model/resource.ts';
 import { ALWAYS, type Condition, NEVER, type Operand, type Value } from '../query/tree.ts';
@@ -64,9 +64,11 @@ export function joined(b: Builder, { from, to }: Join, source: Row, target: Row)
 }
 
 /** In a form that `=` works on. */
-export function equatable(sql: string, { sql: type, dimensions }: FieldType): string {
-  const substitute = type === 'json' ? 'jsonb' : type === 'point' || type === 'xml' ? 'text' : undefined;
-  return substitute ? `${sql}::${substitute}${dimensions > 0 ? '[]' : ''}` : sql;
+export function equatable(sql: string, type: FieldType): string {
+  const isArray = type.dimensions > 0;
+  if (!isSortable(type)) return `${sql}::${type.sql === 'json' ? 'jsonb' : 'text'}${isArray ? '[]' : ''}`;
+  // The column may be of `bit`, and Postgres compares only arrays of one type.
+  return isArray && type.sql === 'varbit' ? `${sql}::varbit[]` : sql;
 }
 
 function sides(b: Builder, subject: Operand & { value: Value }, row: Row, isList = false): [string, string] {

@@ -45,7 +45,7 @@ function arrayJson(b: Builder, array: string, type: FieldType, subscripts: reado
   return `concat('[', array_to_string(array(select ${item} from ${items}), ','), ']')`;
 }
 
-function valueJson(b: Builder, field: Field, alias: string): string {
+export function valueJson(b: Builder, field: Field, alias: string): string {
   const { type } = field;
   const value = column(field, alias);
   if (type.dimensions === 0) return scalarJson(value, type);

@@ -3,7 +3,7 @@ import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { visibleFields } from '../model/resource.ts';
 import { ALWAYS, type Selection, type Sort } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
-import { all, operand, type Row } from './compile-condition.ts';
+import { all, equatable, operand, type Row } from './compile-condition.ts';
 import { distance } from './compile-distance.ts';
 
 const FLOAT: FieldType = { kind: 'float', sql: 'float8', dimensions: 0 };
@@ -39,10 +39,11 @@ export function afterCursor(b: Builder, { order, after }: Selection, row: Row): 
   if (!values) return 'true';
   const terms = order.map((sort, i) => {
     const text = values[i] ?? null;
+    const type = sort.from ? FLOAT : sort.path ? TEXT : sort.field.type;
     return {
       descending: sort.descending,
-      sql: sortValue(b, sort, row),
-      value: text === null ? null : b.value(text, sort.from ? FLOAT : sort.path ? TEXT : sort.field.type),
+      sql: equatable(sortValue(b, sort, row), type),
+      value: text === null ? null : b.value(text, type),
       nullable: Boolean(sort.path) || !sort.field.notNull || row.grants.field(sort.field, 'read') !== ALWAYS,
     };
   });

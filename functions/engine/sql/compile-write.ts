@@ -1,6 +1,6 @@
 // Each kind of write as a sequence of guards, inserts, updates and deletes. Each gives the SELECT of its outcome.
 import { UNGUARDED } from '../access/grants.ts';
-import { ApiError, quote, validationError } from '../errors.ts';
+import { ApiError, ConfigurationError, quote, validationError } from '../errors.ts';
 import { type Field, fieldAt } from '../model/resource.ts';
 import { problemsAsNewRow } from '../query/parse-body.ts';
 import { byKey, byKeyIn, type Link, linkAt, linksTo, notFound, rowsAt, tiesAt } from '../query/place.ts';
@@ -57,6 +57,20 @@ function parentTies(b: Builder, parent: Parent): Ties {
   return tiesTo(b, parent, parent.relation.join.from, parent.relation.join.to);
 }
 
+/** A link's field that points at both ends, such as a tenant, must be the same for both. */
+function linkTies(b: Builder, link: Link, toTarget: Ties): Pick<Insert, 'ties' | 'checks'> {
+  const toParent = parentTies(b, link.parent);
+  const checks = toParent
+    .filter(([field]) => link.onward.from.includes(field))
+    .map(
+      ([field, value]): Check => [
+        `exists(select from ${CANDIDATE} c where ${column(field, 'c')} is distinct from ${value()})`,
+        () => new ApiError('BAD_REQUEST', `Only rows with the same ${quote(field.name)} can be linked.`),
+      ],
+    );
+  return { ties: new Map([...toParent, ...toTarget]), checks };
+}
+
 function guardParent(b: Builder, { parent, kind }: Operation): void {
   if (!parent) return;
   const adds = kind === 'create' || kind === 'link';
@@ -100,7 +114,7 @@ function create(b: Builder, operation: Write<'create'>): string {
       insertRows(b, {
         ...linkTable(link),
         rows: operation.links ?? [],
-        ties: new Map([...parentTies(b, link.parent), ...targets]),
+        ...linkTies(b, link, targets),
       }),
     );
   }
@@ -137,7 +151,7 @@ function insertIf(
     ...insert,
     rows: [change],
     only,
-    checks: refuse ? [[`exists(select from ${CANDIDATE})`, refuse]] : [],
+    checks: [...(insert.checks ?? []), ...(refuse ? [[`exists(select from ${CANDIDATE})`, refuse] as const] : [])],
   });
 }
 
@@ -200,7 +214,7 @@ function remove(b: Builder, operation: Write<'delete'>): string {
 function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
   const { resource, id } = operation;
   const link = linkAt(operation);
-  if (!link) throw new TypeError('Only a through relation has links.');
+  if (!link) throw new ConfigurationError('Only a through relation has links.');
   const table = linkTable(link);
   if (id) guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });
   const where = linksTo(
@@ -214,7 +228,7 @@ function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
   const change = operation.body;
   const links = (row = newRow(b, 'probe')): string => matching(b, link, where, row);
   takeTurn(b, table, where);
-  const checks = change.values.size > 0 ? [atMostOne(table)] : [];
+  const checks = [...change.values.keys()].some((field) => !link.ends.includes(field)) ? [atMostOne(table)] : [];
   const updated = updateRows(b, {
     ...table,
     where,
@@ -224,11 +238,8 @@ function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
     onlyIfDifferent: true,
     checks,
   });
-  const ties = new Map([
-    ...parentTies(b, link.parent),
-    ...tiesTo(b, { resource, id }, link.onward.to, link.onward.from),
-  ]);
-  const created = insertIf(b, `not exists(select ${links()})`, { ...table, ties }, change);
+  const tied = linkTies(b, link, tiesTo(b, { resource, id }, link.onward.to, link.onward.from));
+  const created = insertIf(b, `not exists(select ${links()})`, { ...table, ...tied }, change);
   const row = newRow(b, 'probe');
   const order = table.key.map((field) => column(field, row.alias)).join(', ');
   return outcome(

@@ -5,6 +5,7 @@ import { nodePgCodecs } from 'drizzle-orm/node-postgres/codecs';
 import { type PgColumn, PgDialect } from 'drizzle-orm/pg-core';
 import { drizzle } from 'drizzle-orm/pg-proxy';
 import type { Statement } from '../db/database.ts';
+import { ConfigurationError } from '../errors.ts';
 import { Decimal } from '../model/decimal.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import type { Field } from '../model/resource.ts';
@@ -14,7 +15,9 @@ const dialect = new PgDialect({ codecs: nodePgCodecs });
 
 const offline = drizzle(
   () => {
-    throw new TypeError('`unguarded.db` only builds statements. Return them from `statements` and Rowgate runs them.');
+    throw new ConfigurationError(
+      '`unguarded.db` only builds statements. Return them from `statements` and Rowgate runs them.',
+    );
   },
   { codecs: nodePgCodecs },
 );
