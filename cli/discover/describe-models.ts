@@ -39,7 +39,7 @@ export function nameMapperOf({ nameMapper, disableCamelCase }: DiscoveryOptions)
   if (nameMapper !== undefined) return nameMapper ?? ((_, name) => name);
   return (type, name) => {
     if (type === 'table') return pascalCase(name, { mergeAmbiguousCharacters: true });
-    if (type === 'fk') return identifier(`${name} rel`);
+    if (type === 'fk') return identifier(`${name}rel`);
     return disableCamelCase ? name : identifier(name);
   };
 }

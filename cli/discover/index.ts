@@ -18,7 +18,7 @@ import {
   tableNamed,
 } from './describe-tables.ts';
 import { nameResources } from './name-resources.ts';
-import { identifier } from './names.ts';
+import { identifier, plural } from './names.ts';
 import { inPostgres, readCatalog } from './read-database.ts';
 import { isIdentifier } from './source/literals.ts';
 
@@ -129,6 +129,7 @@ export async function discoverAndBuildModels(
       return isIdentifier(mapped) ? mapped : identifier(mapped);
     },
     field: (name) => mapName('column', name),
+    toMany: (target) => plural(target.name),
   });
   return buildSchema(blueprint);
 }

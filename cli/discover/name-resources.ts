@@ -6,7 +6,10 @@ import { claim, identifier, plural, reservedMemberNames, reservedResourceNames, 
 export interface Naming {
   resource(table: string): string;
   field(column: string): string;
+  toMany(target: Resource): string;
 }
+
+const API_NAMING: Naming = { resource: plural, field: identifier, toMany: (target) => target.resource };
 
 interface Reference {
   child: Resource;
@@ -33,7 +36,7 @@ function linkedBy(link: Resource, references: Reference[]): [Reference, Referenc
   return isWhole && halves.every((half) => half.length < keyColumns.length) ? [first, second] : undefined;
 }
 
-function addRelations(resources: Resource[]): void {
+function addRelations(resources: Resource[], { toMany }: Naming): void {
   const taken = new Map<Resource, Set<string>>();
   function nameOn(resource: Resource, ...candidates: string[]): string {
     const fields = resource.columns.map((column) => column.field.toLowerCase());
@@ -55,7 +58,7 @@ function addRelations(resources: Resource[]): void {
 
   for (const { child, parent, key, role } of references) {
     const kind = isUnique(child, key.columns) ? 'one' : 'many';
-    const plain = kind === 'one' ? singular(child.name) : identifier(child.resource);
+    const plain = kind === 'one' ? singular(child.name) : toMany(child);
     const qualified = identifier(`${plain} by ${role}`);
     // Of several keys to one parent, only the one named after it gets the plain name, whatever their order.
     const hasRivals = references.some((it) => it.child === child && it.parent === parent && it.key !== key);
@@ -68,7 +71,7 @@ function addRelations(resources: Resource[]): void {
     const pair = linkedBy(link, references);
     if (!pair) continue;
     for (const [near, far] of [pair, [pair[1], pair[0]] as const]) {
-      const plain = near.parent === far.parent ? plural(far.role) : identifier(far.parent.resource);
+      const plain = near.parent === far.parent ? plural(far.role) : toMany(far.parent);
       near.parent.relations.push({
         name: nameOn(near.parent, plain, identifier(`${plain} via ${link.resource}`)),
         kind: 'many',
@@ -81,7 +84,7 @@ function addRelations(resources: Resource[]): void {
   }
 }
 
-export function nameResources(catalog: Catalog, naming: Naming = { resource: plural, field: identifier }): Blueprint {
+export function nameResources(catalog: Catalog, naming = API_NAMING): Blueprint {
   const taken = reservedResourceNames();
   // The default schema's tables have first choice of names, then its views.
   const rank = ({ schema, kind }: Catalog['tables'][number]) =>
@@ -100,6 +103,6 @@ export function nameResources(catalog: Catalog, naming: Naming = { resource: plu
         relations: [],
       };
     });
-  addRelations(resources);
+  addRelations(resources, naming);
   return { resources, enums: catalog.enums, sequences: catalog.sequences };
 }

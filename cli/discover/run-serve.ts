@@ -14,6 +14,8 @@ export interface ServeFlags extends SchemaScope {
 }
 
 const READ_ONLY = 'p, $everyone, *, read, allow';
+// One person looking at a database would rather wait for a slow view than be refused.
+const PATIENT = { statementMs: 60_000 };
 
 async function readPolicy(file: string): Promise<Uint8Array> {
   return readFile(file).catch((error: NodeJS.ErrnoException) => {
@@ -30,7 +32,11 @@ export async function serveDatabase(url: string, { port, policy, host, ...scope 
     throw new Error('--host needs --policy, since without one anybody reads every table.');
   const lines = policy === undefined ? READ_ONLY : await readPolicy(policy);
   const { blueprint, warnings } = await readBlueprint(url, scope);
-  const api = createApi({ schema: await buildSchema(blueprint), policy: { lines } });
+  const api = createApi({
+    schema: await buildSchema(blueprint),
+    policy: { lines },
+    limits: policy === undefined ? PATIENT : {},
+  });
   const server = await serve(api, { port, hostname: host ?? '127.0.0.1', env: { ...process.env, DATABASE_URL: url } });
   return { server, warnings, resources: blueprint.resources.map(({ resource }) => resource) };
 }

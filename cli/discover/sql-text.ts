@@ -14,10 +14,18 @@ export function fitName(name: string, suffix = ''): string {
   return characters.join('') + suffix;
 }
 
+/** Why a table or a column cannot be created under this name, if it cannot. */
+export function faultOfName(name: string): string | undefined {
+  // drizzle-kit writes names into its statements without escaping them.
+  if (name.includes('"')) return `the name ${name} has a double quote, which migrations cannot handle`;
+  return fitName(name) === name ? undefined : `the name ${name} is longer than Postgres's ${MAX_NAME_BYTES} bytes`;
+}
+
 /** Takes a name for a constraint, an index or a type, numbered if another has it. */
 export function claimSqlName(taken: Set<string>, wanted: string): string {
-  let name = fitName(wanted);
-  for (let number = 2; taken.has(name); number++) name = fitName(wanted, `_${number}`);
+  const plain = wanted.replaceAll('"', '');
+  let name = fitName(plain);
+  for (let number = 2; taken.has(name); number++) name = fitName(plain, `_${number}`);
   taken.add(name);
   return name;
 }

@@ -8,7 +8,6 @@ import { appFiles } from '../discover/source/app-files.ts';
 import { refuseToOverwrite, writeFiles } from '../discover/write-files.ts';
 import { readDevVars } from '../local/dev-vars.ts';
 import { withConnection } from '../migrate/connect.ts';
-import { importLoopback } from './loopback/import-loopback.ts';
 import { copyData } from './mysql/copy-data.ts';
 
 export interface ImportFlags {
@@ -23,9 +22,10 @@ function review(warnings: string[], { strict }: ImportFlags): void {
     throw new Error(`${counted(warnings.length, 'warning')} under --strict. Nothing was written.`);
 }
 
-function fromLoopback(folder: string, flags: ImportFlags): void {
+async function fromLoopback(folder: string, flags: ImportFlags): Promise<void> {
   if (flags.copyData)
     throw new Error("--copy-data is for a mysql:// URL. A LoopBack app's Postgres database is served as it is.");
+  const { importLoopback } = await import('./loopback/import-loopback.ts');
   const { files, warnings, paths } = importLoopback(folder);
   review(warnings, flags);
   writeFiles('.', files, flags);

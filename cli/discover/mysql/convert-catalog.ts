@@ -1,7 +1,7 @@
 // A MySQL catalog as the Postgres catalog that can hold its rows. Tables and columns keep their names.
 import pg from 'pg';
 import { type Catalog, type Column, findTable, type Index, isUnique, type Table } from '../catalog.ts';
-import { claimSqlName, fitName, MAX_NAME_BYTES } from '../sql-text.ts';
+import { claimSqlName, faultOfName, fitName, MAX_NAME_BYTES } from '../sql-text.ts';
 import { labelsOf, mysqlTypeOf, postgresDefault, postgresType } from './convert-column.ts';
 import type { MysqlCatalog, MysqlTable } from './read-catalog.ts';
 
@@ -78,8 +78,8 @@ function convertIndex(conversion: Conversion, table: Table, index: Index): Index
 function convertTable(conversion: Conversion, source: MysqlTable): Table {
   const { names, warnings } = conversion;
   for (const { name } of [source, ...source.columns]) {
-    if (fitName(name) !== name)
-      throw new Error(`${source.name}: the name ${name} is over Postgres's ${MAX_NAME_BYTES} bytes.`);
+    const fault = faultOfName(name);
+    if (fault) throw new Error(`${source.name}: ${fault}. Rename it in MySQL.`);
   }
   for (const check of source.checks) warnings.push(`${source.name}: the check ${check.name} is left out`);
   for (const trigger of source.triggers) warnings.push(`${source.name}: the trigger ${trigger} is left out`);

@@ -41,9 +41,13 @@ function starterPolicy({ resources }: Blueprint): string {
 ${resources.map(({ resource }) => `# p, $everyone, ${resource}, read, allow\n`).join('')}`;
 }
 
-function byResource(options: Record<string, object> = {}): string {
-  const entries = Object.entries(options).map(([name, value]) => `${propertyKey(name)}: ${literal(value)}`);
-  return block('{', entries, '}');
+function entryPerLine(object: object = {}): string {
+  const entries = Object.entries(object).filter(([, value]) => value !== undefined);
+  return block(
+    '{',
+    entries.map(([name, value]) => `${propertyKey(name)}: ${literal(value)}`),
+    '}',
+  );
 }
 
 export function appFiles(blueprint: Blueprint, parts: AppParts = {}): Files {
@@ -52,7 +56,7 @@ export function appFiles(blueprint: Blueprint, parts: AppParts = {}): Files {
     'tables.ts': tablesSource(blueprint),
     ...parts.modules,
   };
-  const options = byResource(parts.resources);
+  const options = entryPerLine(parts.resources);
   const hasRoles = Object.keys(parts.roles ?? {}).length > 0;
   return {
     ...Object.fromEntries(Object.entries(modules).map(([name, source]) => [`schema/${name}`, source])),
@@ -65,14 +69,14 @@ ${options.includes('z.string()') ? "import { z } from 'zod';\n" : ''}import * as
 
 export const resources = defineResources(schema, ${options});
 
-export const settings = ${literal(parts.settings ?? {})} as const;
+export const settings = ${entryPerLine(parts.settings)} as const;
 `,
     'policies/model.conf': MODEL,
     'policies/policy.csv': parts.policy ?? starterPolicy(blueprint),
     'policies/roles.ts': `import { ${hasRoles ? 'caller, ' : ''}defineRoles } from 'rowgate';
 import * as schema from '../schema/index.ts';
 
-export const roles = defineRoles(schema, ${byResource(parts.roles)});
+export const roles = defineRoles(schema, ${entryPerLine(parts.roles)});
 `,
   };
 }

@@ -7,7 +7,7 @@ import { quoteTable } from '../../migrate/connect.ts';
 import { judgeOf } from './acl-rules.ts';
 import { findColumn } from './build-indexes.ts';
 import type { Resources } from './build-resources.ts';
-import { BUILT_IN_FILE, idsOf, isA, type Model, type Warn } from './model.ts';
+import { BUILT_IN_FILE, hiddenOf, idsOf, isA, type Model, type Warn } from './model.ts';
 import type { App } from './read-app.ts';
 
 export interface Accounts {
@@ -42,6 +42,15 @@ export function findAccounts(app: App, resources: Resources, warn: Warn): Accoun
     if (other.public) warn(other.file, 'base', `only ${model.name} can log in, since Rowgate has one table of users`);
   }
   return { model, resource, canLogIn: canLogIn(app, model, warn) };
+}
+
+/** The `accounts` option. As in LoopBack, a signup may set any property that a client can write. */
+export function accountOptions({ model, resource }: Accounts): object {
+  const excluded = ['email', 'username', 'password', 'emailVerified', ...hiddenOf(model)];
+  const signupFields = [...model.properties].flatMap(([name, { generated }]) =>
+    generated || excluded.includes(name) ? [] : name,
+  );
+  return { users: resource.resource, passwordField: 'password', signupFields };
 }
 
 /** `schema/accounts.ts`: the tables that `rowgate migrate` adds beside the old ones. */

@@ -50,8 +50,10 @@ function allowsByDefault({ settings }: Model): boolean {
 function principalOf(app: App, acl: PlacedAcl, allows: boolean, warn: (text: string) => void) {
   const { principalId: id } = acl;
   const type = acl.principalType.trim().toUpperCase();
-  if (type === 'USER') return { subject: `user:${id}`, rank: USER_RANK };
-  if (type !== 'ROLE') return void warn(`is left out: Rowgate has no ${acl.principalType} principals`);
+  // Where an app has several user models, the type is a model's name.
+  const isUser = type === 'USER' || app.definitions.some(({ name }) => name === acl.principalType);
+  if (isUser) return { subject: `user:${id}`, rank: USER_RANK };
+  if (/^(APP|SCOPE)$/.test(type)) return void warn(`is left out: Rowgate has no ${acl.principalType} principals`);
   if (app.resolvedRoles.has(id) || (!Object.hasOwn(ROLE_RANKS, id) && /^(\$|user:|\s|$)|\p{Cc}|\s$/u.test(id))) {
     // Nothing tells who holds the role, so the safe reading is nobody for an allow and anybody for a deny.
     const outcome = allows ? 'it is left out' : 'it is applied to everyone';
@@ -72,7 +74,7 @@ function rulesOfAcl(app: App, model: Model, acl: PlacedAcl, warn: (text: string)
   const written = acl.accessType || '*';
   const accessType = written.trim().toUpperCase();
   const principal = principalOf(app, acl, allows, warn);
-  if (!principal || !isKept(!/^(USER|ROLE)$/.test(acl.principalType) && `"${acl.principalType}" is not in capitals`))
+  if (!principal || !isKept(!/^(USER|ROLE)$/.test(acl.principalType) && `"${acl.principalType}" is not ROLE or USER`))
     return [];
   if (!isKept(!ACCESS_TYPES.includes(written) && `"${written}" is not an access type`)) return [];
 

@@ -1,43 +1,27 @@
 // The lines of policy.csv and the row roles, from the models' ACLs.
-import { identifier } from '../../discover/names.ts';
-import { literal } from '../../discover/source/literals.ts';
 import type { Accounts } from './accounts.ts';
-import { type Judge, judgeOf } from './acl-rules.ts';
+import { judgeOf } from './acl-rules.ts';
 import type { Resources } from './build-resources.ts';
-import { findGrant, type Grant } from './find-grant.ts';
 import { BUILT_IN_FILE, isA, type Link, type Model, type Warn } from './model.ts';
-import { heldByCaller, ownerFilter } from './owner-filter.ts';
+import { ownerFilter } from './owner-filter.ts';
+import { linesOf, type Section } from './policy-section.ts';
 import type { App } from './read-app.ts';
-import { ACTIONS, callersOf, differences, grantsOf, isStandardMethod, relationMethod } from './translate-acls.ts';
+import { ACTIONS, callersOf, differences, grantsOf, isStandardMethod } from './translate-acls.ts';
+import { translateLinkTables, translateUserRelations } from './translate-relations.ts';
 
 export interface Imported {
   app: App;
   links: Link[];
+  resources: Resources;
   /** The models that have routes. */
   served: Resources;
   accounts: Accounts | undefined;
   warn: Warn;
 }
 
-interface Section {
-  resource: string;
-  lines: string[];
-  roles: Record<string, object>;
-  judge: Judge;
-  /** The remote methods, other than the standard ones, that the lines account for. */
-  translated: Set<string>;
-}
-
 const HEADER = `# p, subject, resource or resource.field, action, allow or deny
 # Translated from LoopBack's ACLs. What no line allows is refused, and a deny wins over any allow.
 `;
-
-const cell = (text: string) => (/[",]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
-
-function linesOf({ allow, deny }: Grant, object: string, action: string): string[] {
-  const line = (effect: string) => (subject: string) => `p, ${cell(subject)}, ${object}, ${action}, ${effect}`;
-  return [...allow.map(line('allow')), ...deny.map(line('deny'))];
-}
 
 function translateModel({ app, links, accounts, warn }: Imported, model: Model, resource: string): Section {
   const judge = judgeOf(app, model, warn);
@@ -55,44 +39,18 @@ function translateModel({ app, links, accounts, warn }: Imported, model: Model, 
     return model === accounts?.model && accounts.canLogIn ? linesOf(grants.create, resource, 'signup') : [];
   });
   if (isA(model, 'User') && model.properties.has('emailVerified')) {
-    for (const action of ['create', 'update']) lines.push(`p, $everyone, ${resource}.emailVerified, ${action}, deny`);
+    lines.push(`p, $everyone, ${resource}.emailVerified, update, deny`);
   }
   const usesOwner = owner && lines.some((line) => line.startsWith('p, $owner,'));
   const translated = new Set(isA(model, 'User') ? ['login', 'logout'] : []);
-  return { resource, lines, roles: usesOwner ? { $owner: owner } : {}, judge, translated };
-}
-
-/** What users may do to their own rows through `/users/{id}/relation`, LoopBack decides on the user's model alone. */
-function translateUserRelations({ links }: Imported, users: Model, sections: Map<Model, Section>): void {
-  const parent = sections.get(users);
-  if (!parent) return;
-  const callers = callersOf(parent.judge, true);
-  for (const link of links) {
-    const child = sections.get(link.target);
-    const filter = heldByCaller(users, link.to, link.from);
-    if (link.source !== users || link.type === 'belongsTo' || link.through || !link.isServed || !child || !filter)
-      continue;
-    if (isA(link.target, 'User')) continue;
-    const isOwner = literal(filter) === literal(ownerFilter(link.target, users, links));
-    const role = isOwner ? '$owner' : `$${identifier(`${link.name} owner`)}`;
-
-    for (const action of ACTIONS) {
-      const method = relationMethod(action, link.name, link.type === 'hasOne');
-      const grant = findGrant(callers, (caller) => caller.includes('$owner') && parent.judge.allows(caller, method));
-      // A deny would also take away what the other model's own ACLs allow.
-      if (!grant.allow.includes('$owner') || grant.deny.length > 0) continue;
-      child.lines = [...new Set([...child.lines, `p, ${role}, ${child.resource}, ${action}, allow`])];
-      child.roles[role] = filter;
-      parent.translated.add(method.name);
-      if (action === 'read') parent.translated.add(`__findById__${link.name}`).add(`__count__${link.name}`);
-    }
-  }
+  return { resource, lines, roles: usesOwner ? { $owner: owner } : {}, judge, owner, translated };
 }
 
 function warnOfOtherMethods(model: Model, { translated }: Section, warn: Warn): void {
   for (const { file, key, property, principalId } of model.acls) {
     if (file === BUILT_IN_FILE) continue;
-    const isTranslated = (name: string) => translated.has(name) && (principalId === '$owner' || !name.startsWith('__'));
+    const isTranslated = (name: string) =>
+      translated.has(name) && (principalId === '$owner' || !name.startsWith('__') || /^__(un)?link__/.test(name));
     const names = [property || []]
       .flat()
       .filter((name) => name !== '*' && !isStandardMethod(name) && !isTranslated(name));
@@ -112,15 +70,16 @@ function isNarrowed({ settings }: Model): boolean {
 }
 
 export function buildPolicy(imported: Imported): { policy: string; roles: Record<string, object> } {
-  const { served, accounts, warn } = imported;
+  const { links, resources, served, accounts, warn } = imported;
   const sections = new Map(
     [...served].map(([model, { resource }]) => [model, translateModel(imported, model, resource)]),
   );
-  if (accounts) translateUserRelations(imported, accounts.model, sections);
+  if (accounts) translateUserRelations(links, accounts.model, sections);
+  const linkTables = translateLinkTables(links, resources, sections);
 
   const roles: Record<string, object> = {};
-  const paragraphs = [...sections].map(([model, section]) => {
-    warnOfOtherMethods(model, section, warn);
+  for (const [model, section] of sections) warnOfOtherMethods(model, section, warn);
+  const paragraphs = [...sections, ...linkTables].map(([model, section]) => {
     if (Object.keys(section.roles).length > 0) roles[section.resource] = section.roles;
     if (isNarrowed(model)) {
       warn(

@@ -2,7 +2,7 @@
 import type { Relation, Resource } from '../../discover/blueprint.ts';
 import { findTable } from '../../discover/catalog.ts';
 import { claim, identifier, plural, reservedResourceNames } from '../../discover/names.ts';
-import { fitName } from '../../discover/sql-text.ts';
+import { faultOfName, fitName } from '../../discover/sql-text.ts';
 import { buildColumn, columnNameOf } from './build-column.ts';
 import { addForeignKeys } from './build-foreign-keys.ts';
 import { addIndexes } from './build-indexes.ts';
@@ -79,6 +79,11 @@ export function buildResources(models: Model[], links: Link[], warn: Warn): Reso
     resources.set(model, buildResource(model, name, warn));
   }
   addForeignKeys(resources, warn);
+  for (const [{ file }, table] of resources) {
+    const names = [table, ...table.columns, ...table.indexes, ...table.foreignKeys].map(({ name }) => name);
+    const fault = [table.schema, ...names].map(faultOfName).find(Boolean);
+    if (fault) throw new Error(`${file}: ${fault}.`);
+  }
   for (const link of links) if (link.isServed) addRelation(resources, link);
   return resources;
 }

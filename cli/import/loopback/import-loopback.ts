@@ -1,7 +1,7 @@
 // A LoopBack 2 or 3 app's folder as the files of a Rowgate app.
 import { appFiles, type Files } from '../../discover/source/app-files.ts';
 import { literal } from '../../discover/source/literals.ts';
-import { accountsSource, findAccounts, roleStepSource } from './accounts.ts';
+import { accountOptions, accountsSource, findAccounts, roleStepSource } from './accounts.ts';
 import { addLoginIndexes } from './build-indexes.ts';
 import { buildPolicy } from './build-policy.ts';
 import { buildResources } from './build-resources.ts';
@@ -43,12 +43,12 @@ export function importLoopback(folder: string): LoopbackImport {
   const files = appFiles(
     { resources: [...resources.values()], enums: [], sequences: [] },
     {
-      ...buildPolicy({ app, links, served, accounts, warn }),
+      ...buildPolicy({ app, links, resources, served, accounts, warn }),
       resources: Object.fromEntries(options),
       settings: {
         basePath: basePath || undefined,
         replaceOnPut: replacesOnPut(app, [...served.keys()], warn),
-        accounts: accounts?.canLogIn ? { users: accounts.resource.resource, passwordField: 'password' } : undefined,
+        accounts: accounts?.canLogIn ? accountOptions(accounts) : undefined,
       },
       modules: accounts && { 'accounts.ts': accountsSource(accounts, resources) },
     },

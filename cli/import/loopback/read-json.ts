@@ -40,8 +40,9 @@ export function readJson<Shape extends z.ZodType>(root: string, file: string, sh
   try {
     value = JSON.parse(text);
   } catch (error) {
-    // V8 quotes the text around the mistake, and in datasources.json that may be a password.
-    const reason = (error as Error).message.replace(/^(Unexpected token) .*/s, '$1');
+    const message = (error as Error).message.replace(/ is not valid JSON$/, '').replace(/\s+/g, ' ');
+    // V8 quotes the text around the mistake, and outside a model's file that may be a password.
+    const reason = /models\//.test(file) ? message : message.replace(/^(Unexpected token) .*/, '$1');
     throw new Error(`${file} is not valid JSON: ${reason}.`);
   }
   return checkShape(shape, value, file);

@@ -1,6 +1,7 @@
 // Fills in the relations' defaults, and adds the key properties and link models that LoopBack would.
 import { AUTH_MODELS } from './built-in-models.ts';
 import type { RelationSettings } from './file-shapes.ts';
+import { loopbackPlural } from './loopback-plural.ts';
 import { idsOf, isA, type Link, type Model, type Warn } from './model.ts';
 import { GENERATED_ID } from './resolve-models.ts';
 
@@ -100,7 +101,10 @@ function keepColumns(source: Model, name: string, target: Model | undefined, set
   } else if (type === 'referencesMany' && target) {
     add(source, foreignKey || `${lowerCamel(target.name)}Ids`, { type: ['any'] });
   } else if (type === 'embedsOne' || type === 'embedsMany') {
-    add(source, settings.property ?? `_${name}`, { type: 'object' });
+    const { model = name, property } = settings;
+    const key =
+      property ?? lowerCamel(type === 'embedsOne' ? model : (target?.settings.plural ?? loopbackPlural(model)));
+    add(source, key === name ? `_${name}` : key, { type: 'object' });
   }
 }
 
@@ -126,7 +130,7 @@ export function resolveLinks(models: Model[], warn: Warn): Link[] {
     Object.entries(source.settings.relations ?? {}).map(([name, settings]) => ({ source, name, settings })),
   );
   // A relation through a model goes by that model's own belongsTo relations, so those come first.
-  declared.sort((a, b) => Number(Boolean(a.settings.through)) - Number(Boolean(b.settings.through)));
+  declared.sort((a, b) => Number(a.settings.type !== 'belongsTo') - Number(b.settings.type !== 'belongsTo'));
 
   for (const { source, name, settings } of declared) {
     const { type, through } = settings;
@@ -148,8 +152,10 @@ export function resolveLinks(models: Model[], warn: Warn): Link[] {
     else if (type !== 'hasAndBelongsToMany' && !through) link = has(source, name, target, settings);
     else {
       const model = linkModel(models, source, target, settings);
-      if (type === 'hasAndBelongsToMany')
-        for (const end of [source, target]) defineKey(model, keyFor(end), end, idOf(end));
+      for (const end of type === 'hasAndBelongsToMany' ? [source, target] : []) {
+        const half = belongsTo(model, lowerCamel(end.name), end);
+        if (!links.some((it) => it.source === model && it.name === half.name)) links.push(half);
+      }
       link = hasThrough(links, source, name, target, model, settings);
     }
     const reason = reasonToLeaveOut(link, settings);

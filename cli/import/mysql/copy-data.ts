@@ -1,4 +1,5 @@
 // Copies a MySQL database's rows into Postgres: one snapshot on one side, one transaction on the other.
+import { setFlagsFromString } from 'node:v8';
 import type { Connection } from 'mysql2';
 import pg from 'pg';
 import type { Blueprint } from '../../discover/blueprint.ts';
@@ -76,6 +77,8 @@ async function copyAll({ mysql, postgres, source, blueprint }: Copy): Promise<nu
 
 /** Gives the number of rows. After a failure the caller closes the connection, which undoes everything. */
 export async function copyData(copy: Copy): Promise<number> {
+  // Rows are garbage at once, yet on seeing so many V8 would grow its young heap by some 100 MB.
+  setFlagsFromString('--semi-space-growth-factor=1');
   try {
     await copy.postgres.query(`begin; set local time zone 'UTC'; set local statement_timeout = 0`);
     const rows = await copyAll(copy);
