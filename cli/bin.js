@@ -1,6 +1,8 @@
 #!/usr/bin/env node
-// Node strips types only from 22.18, and never inside node_modules.
-if (!process.features.typescript || import.meta.url.includes('/node_modules/')) {
-  (await import('tsx/esm/api')).register();
-}
-await import('./main.ts');
+import { existsSync } from 'node:fs';
+
+// Only a checkout has the source, and it never runs a build.
+const isCheckout = existsSync(new URL('main.ts', import.meta.url));
+// Node strips types only from 22.18.
+if (isCheckout && !process.features.typescript) (await import('tsx/esm/api')).register();
+await import(isCheckout ? './main.ts' : '../dist/cli/main.js');

@@ -6,6 +6,7 @@ import { serve as listen } from '@hono/node-server';
 import pg from 'pg';
 import { DATABASE, type Env } from '../../functions/engine/db/connect.ts';
 import { poolDatabase } from '../../functions/engine/db/pg.ts';
+import { fetchExplorerAsset } from './explorer-assets.ts';
 
 export interface ServeOptions {
   /** Default: 8787. With 0, any free port. */
@@ -28,15 +29,23 @@ export interface App {
   fetch(request: Request, env: Env): Response | Promise<Response>;
 }
 
+/** A Worker's entry as wrangler would build it. Node cannot import one by itself, because of its policy files. */
+export async function loadApp(file = 'functions/worker.ts'): Promise<App> {
+  const { loadModule } = await import('../load-app.ts');
+  const app = (await loadModule(file)).default as Partial<App> | undefined;
+  if (typeof app?.fetch !== 'function') throw new Error(`${file} must have the API as its default export.`);
+  return app as App;
+}
+
 /**
  * @example
- * const { url } = await serve(createApi({ schema, policy: { lines: await readFile('policies/policy.csv') } }));
+ * const { url, close } = await serve(await loadApp(), { port: 3000 });
  */
 export async function serve(app: App, options: ServeOptions = {}): Promise<RunningServer> {
   const { port = 8787, hostname = '127.0.0.1', env = process.env, poolSize = 10 } = options;
   if (!env.DATABASE_URL) throw new Error('DATABASE_URL is not set. Set it to a Postgres URL.');
   const pool = new pg.Pool({ connectionString: env.DATABASE_URL, max: poolSize, connectionTimeoutMillis: 10_000 });
-  const bindings = { ...env, [DATABASE]: poolDatabase(pool) };
+  const bindings = { ...env, ASSETS: { fetch: fetchExplorerAsset }, [DATABASE]: poolDatabase(pool) };
   const server = listen({ fetch: (request) => app.fetch(request, bindings), port, hostname }) as Server;
   try {
     await once(server, 'listening');

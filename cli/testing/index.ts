@@ -2,6 +2,7 @@
 export type { Postgres } from '../local/postgres.ts';
 export type { Query } from '../migrate/connect.ts';
 export type { Step } from '../migrate/steps.ts';
+export { nodeWithPool } from './node.ts';
 export type { RunningApp, Runtime, RuntimeOptions } from './runtime.ts';
 export { checkScenario, nameScenario, type Scenario } from './scenarios.ts';
 export {
@@ -19,3 +20,4 @@ export {
   type TestDatabase,
   type TestDatabaseOptions,
 } from './test-postgres.ts';
+export { workerdWithHyperdrive, workerdWithNeon } from './workerd.ts';

@@ -1,20 +1,21 @@
 // The engine as a Hono app.
 import { type Context, Hono } from 'hono';
-import { cors } from 'hono/cors';
 import { basePath } from 'hono/route';
 import { buildEngine, type EngineOptions } from './build-engine.ts';
 import type { Env } from './db/connect.ts';
-import { ConfigurationError } from './errors.ts';
+import { allowOrigins } from './http/allow-origins.ts';
 import { runBatch } from './http/batch.ts';
+import { type DocumentationOptions, documentationPages, type Page } from './http/documentation.ts';
 import { handleRequest } from './http/handle-request.ts';
-import type { Route } from './http/route.ts';
+import { requestIdOf } from './http/request-id.ts';
+import { isSafe, type Route } from './http/route.ts';
 import { createRouter, type Router } from './http/router.ts';
 import { requireKnown } from './model/build-model.ts';
 import type { Engine } from './run/call.ts';
 import { ask } from './run/send.ts';
 import { PING } from './sql/compile-stamp.ts';
 
-export interface ApiOptions<S> extends EngineOptions<S> {
+export interface ApiOptions<S> extends EngineOptions<S>, DocumentationOptions {
   /** A prefix for every route, such as `/api`. */
   readonly basePath?: string;
   /** The origins that browsers may call from, or `['*']` for any. Default: none. */
@@ -33,15 +34,8 @@ const OPTIONS = [
   'replaceOnPut',
   'basePath',
   'cors',
-];
-const EXPOSED = [
-  'ETag',
-  'Link',
-  'Retry-After',
-  'X-Request-Id',
-  'Idempotent-Replayed',
-  'Server-Timing',
-  'WWW-Authenticate',
+  'openapi',
+  'explorer',
 ];
 
 /** The engines made so far, so that the command line can find one behind any app that mounts it. */
@@ -51,26 +45,14 @@ function announce(engine: Engine): void {
   (globalThis as { [ENGINES]?: Engine[] })[ENGINES]?.push(engine);
 }
 
-function allowOrigins(origins: readonly string[]): ReturnType<typeof cors> {
-  const wrong = origins.find((origin) => origin !== '*' && URL.parse(origin)?.origin !== origin);
-  if (wrong !== undefined)
-    throw new ConfigurationError(
-      `In \`cors\`: ${JSON.stringify(wrong)} is not an origin such as "https://app.example.com".`,
-    );
-  return cors({ origin: origins.includes('*') ? '*' : [...origins], exposeHeaders: EXPOSED, maxAge: 7200 });
-}
-
-/** The path below the API's root, as it was sent. Hono's own is decoded, which would blur the commas of an id. */
-function pathOf(c: Context, root: string): string {
-  const { url } = c.req;
+/** The API's root and the path below it, as they were sent. Hono's own is decoded, which would blur an id's commas. */
+function splitPath({ req: { url } }: Context, base: string): [root: string, path: string] {
   const end = url.indexOf('?');
   const path = url.slice(url.indexOf('/', url.indexOf('//') + 2), end < 0 ? undefined : end);
-  return root.length > 1
-    ? `/${path
-        .split('/')
-        .slice(root.split('/').filter(Boolean).length + 1)
-        .join('/')}`
-    : path;
+  if (base.length < 2) return ['', path];
+  const segments = path.split('/');
+  const depth = base.split('/').filter(Boolean).length + 1;
+  return [segments.slice(0, depth).join('/'), `/${segments.slice(depth).join('/')}`];
 }
 
 /**
@@ -94,22 +76,36 @@ export function createApi<S extends object>(options: ApiOptions<S>): Hono {
       ['post /batch', batch],
     ]),
   );
+  const pages = documentationPages(engine, options);
   announce(engine);
 
   const respond = (c: Context, route: Route | Error): Promise<Response> =>
     handleRequest(engine, route, c.req.raw, (c.env ?? {}) as Env);
+  async function show(c: Context, page: Page, root: string): Promise<Response> {
+    try {
+      const response = await page(c.req.raw, root, (c.env ?? {}) as Env);
+      response.headers.set('X-Request-Id', requestIdOf(c.req.raw));
+      return response;
+    } catch (error) {
+      return respond(c, error as Error);
+    }
+  }
+
   const app = new Hono();
-  const root = app.basePath(options.basePath?.replace(/\/$/, '') || '/');
-  if (options.cors?.length) root.use(allowOrigins(options.cors));
-  root.all('*', (c, next) => {
+  const api = app.basePath(options.basePath?.replace(/\/$/, '') || '/');
+  if (options.cors?.length) api.use(allowOrigins(options.cors));
+  api.all('*', (c, next) => {
+    const [root, path] = splitPath(c, basePath(c));
+    const page = isSafe(c.req.method) && pages.get(path);
+    if (page) return show(c, page, root);
     let route: Route | Error | undefined;
     try {
-      route = router.find(c.req.method, pathOf(c, basePath(c)));
+      route = router.find(c.req.method, path);
     } catch (error) {
       route = error as Error;
     }
     // What is not the API's is left to the routes of the app that mounts it.
     return route ? respond(c, route) : next();
   });
-  return app.notFound((c) => respond(c, router.notFound(c.req.method, pathOf(c, ''))));
+  return app.notFound((c) => respond(c, router.notFound(c.req.method, splitPath(c, '')[1])));
 }

@@ -31,7 +31,7 @@ export function createScratchApp({ reference = false } = {}) {
   const root = mkdtempSync(join(tmpdir(), 'rowgate-app-'));
   mkdirSync(join(root, 'node_modules'));
   symlinkSync(resolve('.'), join(root, 'node_modules/rowgate'));
-  for (const name of ['drizzle-orm', 'hono', 'zod']) {
+  for (const name of ['drizzle-orm', 'hono', 'zod', 'swagger-ui-dist']) {
     symlinkSync(resolve('node_modules', name), join(root, 'node_modules', name));
   }
   for (const name of reference ? REFERENCE_APP : []) {

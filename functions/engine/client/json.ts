@@ -1,0 +1,27 @@
+// JSON without its silent losses, in browsers that lack `JSON.rawJSON` too.
+import { digitsOf } from '../model/decimal.ts';
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
+
+/** A number that a float would round arrives as a string, which the API takes back as the same number. */
+export function parseExact(text: string): unknown {
+  if (!/[\d.]{16}|\de/i.test(text)) return JSON.parse(text);
+  const isKept = (token: string): boolean =>
+    token.startsWith('"') || digitsOf(token)?.text === digitsOf(Number(token))?.text;
+  return JSON.parse(text.replace(STRING_OR_NUMBER, (token) => (isKept(token) ? token : `"${token}"`)));
+}
+
+export function stringify(value: unknown): string {
+  return JSON.stringify(value, (key, item: unknown) => {
+    // JSON would make it null.
+    if (typeof item === 'number' && !Number.isFinite(item)) throw new TypeError(`\`${key}\` is ${item}.`);
+    return typeof item === 'bigint' || item instanceof RegExp ? String(item) : item;
+  });
+}
+
+/** JSON would drop `{ownerId: undefined}`, and the condition would then match every row. */
+export function requireDefined(where: unknown, name = 'where'): void {
+  if (where === undefined) throw new TypeError(`\`${name}\` is undefined. Leave it out, or use null for NULL.`);
+  if (typeof where !== 'object' || where === null) return;
+  for (const [key, value] of Object.entries(where)) requireDefined(value, `${name}.${key}`);
+}

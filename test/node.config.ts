@@ -1,0 +1,3 @@
+import { httpSuiteOn } from './support/runtime-config.ts';
+
+export default httpSuiteOn('node');

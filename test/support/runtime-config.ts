@@ -1,0 +1,8 @@
+// The HTTP suite on another runtime: the tests of `npm test`, less those that start no API or bring their own server.
+import { mergeConfig } from 'vitest/config';
+import base from '../../vitest.config.ts';
+
+export function httpSuiteOn(runtime: 'hyperdrive' | 'node') {
+  const exclude = ['test/{cli,db,discover,docs,import,schema}/**'];
+  return mergeConfig(base, { test: { exclude, env: { ROWGATE_TEST_RUNTIME: runtime } } });
+}
