@@ -4,6 +4,7 @@ import { overLimit } from '../limits.ts';
 import { isPlainObject, isStorable } from '../model/validators.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
 import type { Call } from '../run/call.ts';
+import { asApiError } from '../run/unexpected-error.ts';
 import {
   type Answer,
   type Asked,
@@ -44,6 +45,7 @@ function planItem(call: Call, router: Router, root: string, item: unknown): Plan
   }
   const extra = Object.keys(item).find((key) => !KEYS.includes(key));
   if (extra !== undefined) throw invalid(`Unknown key ${quote(extra)}.`);
+  if (!item.path.startsWith('/')) throw invalid('A `path` starts with `/`, below the root of the API.');
   const method = item.method.toUpperCase();
   const [, path = '', query = ''] = /^([^?]*)\??(.*)$/s.exec(item.path) ?? [];
   const route = router.find(method, path);
@@ -55,11 +57,13 @@ function planItem(call: Call, router: Router, root: string, item: unknown): Plan
     );
   }
   const headers = headersOf(item.headers ?? {});
+  const parameters = parseQueryString(query, call.engine.limits);
+  if ('access_token' in parameters) throw invalid("Every request in a batch runs under the batch's own token.");
   const plan = route.plan(call, {
     method,
     address: root + path,
     query,
-    parameters: parseQueryString(query, call.engine.limits),
+    parameters,
     body: item.body ?? undefined,
     isForm: false,
     header: (name) => headers.get(name.toLowerCase()),
@@ -84,9 +88,8 @@ export async function runBatch(call: Call, router: Router, asked: Asked): Promis
     try {
       return planItem(call, router, root, item);
     } catch (error) {
-      if (!(error instanceof ApiError)) throw error;
       // It keeps its place, since a request before it may fail first.
-      return { jobs: [{ kind: 'fail', error }], answer: () => NO_CONTENT };
+      return { jobs: [{ kind: 'fail', error: asApiError(error) }], answer: () => NO_CONTENT };
     }
   });
   const [answers, headers] = await runPlans(call, asked, plans, true);

@@ -5,8 +5,10 @@ import { parseQueryString } from '../query/parse-query-string.ts';
 import { appContext } from '../run/app-context.ts';
 import type { Call, Engine } from '../run/call.ts';
 import { cannotHonour } from '../run/idempotency.ts';
+import { discardBody } from './discard-body.ts';
 import { NO_BODY, readBody } from './read-body.ts';
 import { answerFailure, logFailure, type Trace } from './report-failure.ts';
+import { requestIdOf } from './request-id.ts';
 import { type Answer, type Asked, isSafe, type Route } from './route.ts';
 import { idempotencyKey, runPlans } from './run-plans.ts';
 
@@ -68,8 +70,7 @@ export async function handleRequest(
   env: Env,
 ): Promise<Response> {
   const started = performance.now();
-  const offered = request.headers.get('x-request-id');
-  const requestId = offered && /^[\w.:-]{1,64}$/.test(offered) ? offered : crypto.randomUUID();
+  const requestId = requestIdOf(request);
   const trace: Trace = {
     requestId,
     method: request.method,
@@ -82,6 +83,7 @@ export async function handleRequest(
     outcome = await answer(engine, route, request, env, trace, usage);
   } catch (error) {
     outcome = answerFailure(trace, error);
+    await discardBody(request, engine.limits);
   }
   const { status, body } = outcome;
   const headers: Record<string, string> = {

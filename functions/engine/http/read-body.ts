@@ -14,16 +14,18 @@ async function readBytes(request: Request, limits: Limits): Promise<Uint8Array> 
   const declared = request.headers.get('content-length');
   if (Number(declared) > limits.bodyBytes) throw tooLarge();
   if (declared === '0') return new Uint8Array();
-  const chunks: Uint8Array[] = [];
+  // One buffer, since a list of very small chunks would cost far more memory than its bytes.
+  let bytes: Uint8Array = new Uint8Array();
   let size = 0;
   // Not cancelled when it is too large: that would close the connection before the refusal is sent.
-  const reader = request.body?.getReader();
-  for (let chunk = await reader?.read(); chunk?.value; chunk = await reader?.read()) {
-    size += chunk.value.length;
-    if (size > limits.bodyBytes) throw tooLarge();
-    chunks.push(chunk.value);
+  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
+    const end = size + chunk.length;
+    if (end > limits.bodyBytes) throw tooLarge();
+    if (end > bytes.length) bytes = Buffer.concat([bytes], Math.max(end, 2 * size));
+    bytes.set(chunk, size);
+    size = end;
   }
-  return Buffer.concat(chunks);
+  return bytes.subarray(0, size);
 }
 
 function unsupported(problem: string): ApiError {

@@ -1,36 +1,17 @@
 // A failure as the client is told of it, and as it is logged.
-import { ApiError } from '../errors.ts';
+import type { ApiError } from '../errors.ts';
+import { asApiError } from '../run/unexpected-error.ts';
 import type { Answer } from './route.ts';
 
 export interface Trace {
   readonly requestId: string;
   readonly method: string;
-  /** The route's template, once it is known. */
-  route: string | undefined;
-}
-
-/** JavaScript's own errors describe code. Any other message may hold a row's values. */
-const SAFE_MESSAGES = ['TypeError', 'ReferenceError', 'RangeError'];
-
-function reasonOf(error: unknown): string {
-  if (!(error instanceof Error)) return 'a value that is not an Error was thrown';
-  const frames = (error.stack ?? '')
-    .split('\n')
-    .filter((line) => /^\s+at /.test(line))
-    .slice(0, 5);
-  return [
-    SAFE_MESSAGES.includes(error.name) ? `${error.name}: ${error.message}` : error.name,
-    ...frames.map((frame) => frame.trim()),
-  ].join(' ');
+  /** The route's template, if there is a route. */
+  readonly route: string | undefined;
 }
 
 export function logFailure(trace: Trace, thrown: unknown): ApiError {
-  const error =
-    thrown instanceof ApiError
-      ? thrown
-      : new ApiError('INTERNAL_ERROR', 'Something went wrong on the server. Quote the request id when you report it.', {
-          reason: reasonOf(thrown),
-        });
+  const error = asApiError(thrown);
   const { statusCode: status, code, index } = error;
   const level = status >= 500 ? 'error' : 'warn';
   const reason = error.reason ?? (code === 'MISCONFIGURED' ? error.message : undefined);

@@ -27,7 +27,9 @@ export async function runPlans(
   const claim = key === undefined ? undefined : claimFor(call, key, request());
   if (claim instanceof ApiError) {
     // Last in line, so that a guest who may not write at all is told that first. It undoes whatever came before.
-    await execute(call, [{ jobs: [...plans.flatMap((plan) => plan.jobs), { kind: 'fail', error: claim }] }]);
+    await execute(call, [...plans, { jobs: [{ kind: 'fail', error: claim }] }], { batched }).catch((error: unknown) => {
+      if (!(error instanceof ApiError) || error.index !== plans.length) throw error;
+    });
     throw claim;
   }
   const { results, replayed } = await execute(call, plans, { claim, batched });

@@ -10,6 +10,7 @@ import { compile, compileAccess, compileFailure, type Manner } from '../sql/comp
 import type { Call, Job } from './call.ts';
 import { checkStoredLines } from './check-stored-lines.ts';
 import { prepareWrite } from './prepare-write.ts';
+import { asApiError } from './unexpected-error.ts';
 
 export interface Transaction {
   /** One for each job, as far as the first that is known to fail. */
@@ -106,16 +107,10 @@ export async function buildTransaction(
       if (job.kind === 'custom') job.compile(b);
       else compile(b, isRead(job) ? (job as Operation) : await prepare(job, b), manner);
       tasks.push(b.finish());
-    } catch (error) {
-      if (!(error instanceof ApiError)) throw error;
-      const [task, refusal] = standIn(
-        call,
-        belief,
-        job,
-        index,
-        error,
-        manner.recorded || jobs.slice(0, index).some(writes),
-      );
+    } catch (thrown) {
+      // A hook that crashed waits its turn too: behind a replay, an earlier request's failure, and a 404 or 403.
+      const mustAbort = manner.recorded || jobs.slice(0, index).some(writes);
+      const [task, refusal] = standIn(call, belief, job, index, asApiError(thrown), mustAbort);
       tasks.push(task);
       failure = refusal;
       break;

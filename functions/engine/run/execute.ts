@@ -9,6 +9,7 @@ import { parseTrustedJson } from '../query/parse-json.ts';
 import { startReading } from '../query/reading.ts';
 import type { Condition } from '../query/tree.ts';
 import type { Step } from '../sql/builder.ts';
+import { shortenTimeout } from '../sql/compile-batch.ts';
 import { type Claim, claimKey, storeResults, sweep, TAKEN } from '../sql/compile-idempotency.ts';
 import { compileStamp, hasStamp, moveRevision, POLICY_TURN } from '../sql/compile-stamp.ts';
 import { runAfterHooks } from './after-hooks.ts';
@@ -21,6 +22,8 @@ import { send, signalIn } from './send.ts';
 
 /** How often a transaction is compiled again for a policy that keeps changing under it. */
 const MAX_ATTEMPTS = 10;
+/** How often a batch is run again because what it failed on has gone. */
+const MAX_RERUNS = 2;
 
 export interface Options {
   readonly claim?: Claim | undefined;
@@ -39,10 +42,11 @@ function assemble(
   { engine }: Call,
   stamp: Step,
   transaction: Transaction,
-  claim: Claim | undefined,
+  { claim, batched }: Options,
 ): [Step[], number[]] {
   const steps = [...(transaction.changesInheritance ? [POLICY_TURN] : []), stamp, ...(claim ? [claimKey(claim)] : [])];
-  const ends = transaction.tasks.map((task) => (task.steps.length > 0 ? steps.push(...task.steps) - 1 : -1));
+  const pace = batched ? [shortenTimeout(engine.limits)] : [];
+  const ends = transaction.tasks.map((task) => (task.steps.length > 0 ? steps.push(...pace, ...task.steps) - 1 : -1));
   const { policyRevision } = engine.model.engineTables;
   if (transaction.changesPolicy && policyRevision) steps.push(moveRevision(policyRevision));
   if (claim) steps.push(storeResults(claim), sweep(claim.table));
@@ -82,16 +86,17 @@ export async function execute(
     find: (...args) => findRows(call, ...args),
   };
   const fail = (error: ApiError, index: number | undefined): never => {
-    if (batched) error.index = index;
-    throw error;
+    // A copy, since an app may throw one error object for many requests.
+    throw batched ? Object.assign(new ApiError(error.code, error.message, error), { index }) : error;
   };
+  let reruns = 0;
 
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const since = Date.now();
     const belief = engine.live.believe(caller);
     const transaction = await buildTransaction(building, belief, jobs);
-    const first = compileStamp(engine.model, engine.limits, caller, belief.stamp);
-    const [steps, ends] = assemble(call, first, transaction, claim);
+    const stamp = compileStamp(engine.model, engine.limits, caller, belief.stamp);
+    const [steps, ends] = assemble(call, stamp, transaction, { claim, batched });
     let answer: Rows[] = [];
     try {
       // Even a refusal is checked against the stamp, since a role may have been granted a moment ago.
@@ -102,7 +107,10 @@ export async function execute(
       else if (signal === TAKEN && claim) {
         const results = await replay(call, claim, jobs.length);
         if (results) return { results, replayed: true };
-      } else fail(...(await explainFailure(call, thrown, { units, transaction, first })));
+      } else {
+        const { error, index, hasPassed } = await explainFailure(call, thrown, { units, transaction, stamp });
+        if (!hasPassed || ++reruns > MAX_RERUNS) fail(error, index);
+      }
       continue;
     }
 

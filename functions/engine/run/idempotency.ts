@@ -1,6 +1,7 @@
 // `Idempotency-Key`: who may use one, and what a second request with it gets.
 import { createHash } from 'node:crypto';
 import { ApiError } from '../errors.ts';
+import { isPlainObject } from '../model/validators.ts';
 import { type Claim, findResults } from '../sql/compile-idempotency.ts';
 import type { Call, Result } from './call.ts';
 import { ask } from './send.ts';
@@ -10,6 +11,12 @@ export function cannotHonour(why: string): ApiError {
     'BAD_REQUEST',
     `\`Idempotency-Key\` cannot be honoured, because ${why}. Send the request without it.`,
   );
+}
+
+/** A client that builds its request again may not put the keys in the same order. */
+function sortKeys(_key: string, value: unknown): unknown {
+  if (!isPlainObject(value) || 'rawJSON' in value) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
 /** `request` is everything that decides what the request does. */
@@ -24,7 +31,7 @@ export function claimFor({ engine, caller }: Call, header: string, request: unkn
     table,
     caller: caller.id,
     key,
-    request: createHash('sha256').update(JSON.stringify(request)).digest('base64url'),
+    request: createHash('sha256').update(JSON.stringify(request, sortKeys)).digest('base64url'),
   };
 }
 

@@ -1,8 +1,10 @@
 // One transaction to the database, tried again only when that cannot double a write.
 import type { Rows } from '../db/database.ts';
 import { isLost, isTransient, postgresError, translateError } from '../db/translate-error.ts';
+import type { ApiError } from '../errors.ts';
 import { bind } from '../sql/bind.ts';
 import type { Step } from '../sql/builder.ts';
+import { transactionMs } from '../sql/compile-batch.ts';
 import type { Call } from './call.ts';
 
 const MAX_ROLLBACKS = 3;
@@ -23,8 +25,8 @@ export async function send(call: Call, steps: readonly Step[], writes: boolean):
   mark ??= `rowgate-${crypto.randomUUID()}/`;
   const secret = mark;
   const statements = steps.map((step) => bind(step, caller, secret));
-  // Postgres times each statement. This is for a transaction of several, and for a server that has gone quiet.
-  const deadline = 2 * engine.limits.statementMs + 1000;
+  // Postgres keeps to the limit itself. This is for a server that has gone quiet.
+  const deadline = transactionMs(engine.limits) + 1000;
   for (let tries = 1; ; tries++) {
     const started = performance.now();
     try {
@@ -39,11 +41,16 @@ export async function send(call: Call, steps: readonly Step[], writes: boolean):
   }
 }
 
+/** The error of a transaction that could not have changed anything. */
+export function translateHarmless({ engine }: Call, thrown: unknown): ApiError {
+  return translateError(thrown, { model: engine.model, writes: false, deletes: false, values: [] });
+}
+
 /** One statement of the engine's own that only reads, and needs no stamp. */
 export async function ask(call: Call, step: Step): Promise<Rows> {
   try {
     return (await send(call, [step], false))[0] ?? [];
   } catch (error) {
-    throw translateError(error, { model: call.engine.model, writes: false, deletes: false, values: [] });
+    throw translateHarmless(call, error);
   }
 }

@@ -35,7 +35,7 @@ export function claimKey({ table, caller, key, request }: Claim): Step {
 
 /** A SELECT of `body` and `mark` that also notes them for `storeResults`. */
 export function recorded(select: string, index: number): string {
-  const noted = `concat(current_setting(${RESULTS}), ',"${index}":', json_build_array(x.body, x.mark))`;
+  const noted = `concat(current_setting(${RESULTS}, true), ',"${index}":', json_build_array(x.body, x.mark))`;
   return `select x.*, nullif(set_config(${RESULTS}, ${noted}, true) is null, false) from (${select} offset 0) x`;
 }
 
