@@ -15,7 +15,6 @@ const SETTINGS = {
   // Room for ten times the rows, where the machine has it.
   shared_buffers: `${Math.floor(Math.min(2048, totalmem() / 2 ** 22))}MB`,
   max_connections: '200',
-  max_wal_size: '4GB',
   // The disk and background work would only add noise, and Rowgate turns the JIT off for itself anyway.
   synchronous_commit: 'off',
   autovacuum: 'off',

@@ -11,7 +11,7 @@ function makeFrom(source: string, copy: string, [command = '', ...args]: readonl
 }
 
 export function installPeers(): void {
-  makeFrom('package-lock.json', 'node_modules/.installed-lock', ['npm', 'ci', '--ignore-scripts']);
+  makeFrom('package-lock.json', 'node_modules/.installed-lock', ['npm', 'ci', '--prefix', '.', '--ignore-scripts']);
   const generate = 'generate --schema contestants/schema.zmodel --output .build --silent --no-version-check';
   makeFrom('contestants/schema.zmodel', '.build/generated-from', ['node_modules/.bin/zen', ...generate.split(' ')]);
 }

@@ -1,6 +1,6 @@
 // The reference app with 10,000 more policy lines. None changes what a workload returns, but most are about the
 // workloads' resources, and every caller has a line of their own.
-import { createApi } from '../../functions/engine/index.ts';
+import { createApi } from 'rowgate';
 import { referenceWith } from './reference-app.ts';
 
 const lines = Array.from({ length: 1000 }, (_, i) => [

@@ -1,7 +1,7 @@
 // The reference app grown to 200 tables. Each new one has eight columns, two relations, a row role and three lines.
 import { defineRelations, is } from 'drizzle-orm';
 import { boolean, index, integer, numeric, PgTable, pgTable, text, timestamp, varchar } from 'drizzle-orm/pg-core';
-import { caller, createApi } from '../../functions/engine/index.ts';
+import { caller, createApi } from 'rowgate';
 import * as reference from '../../schema/index.ts';
 import { referenceWith } from './reference-app.ts';
 
