@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { readDevVars } from './dev-vars.ts';
 import { freePort } from './ports.ts';
 import { signal, tether } from './processes.ts';
 
@@ -24,6 +25,8 @@ export async function startWrangler(port: number, onExit: () => void): Promise<W
       CLOUDFLARE_CF_FETCH_ENABLED: 'false',
       WRANGLER_SEND_METRICS: 'false',
       WRANGLER_HIDE_BANNER: 'true',
+      // Used only if wrangler.toml has that binding, without which wrangler would then refuse to start.
+      CLOUDFLARE_HYPERDRIVE_LOCAL_CONNECTION_STRING_HYPERDRIVE: readDevVars().DATABASE_URL,
       ...process.env,
     },
   });

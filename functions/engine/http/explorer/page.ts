@@ -67,8 +67,8 @@ form.addEventListener('submit', async (event) => {
     const { token, error } = await response.json();
     if (error) throw error;
     ui.preauthorizeApiKey('bearer', token);
-    status.value = 'Logged in as ' + account + '.';
     form.reset();
+    status.value = 'Logged in as ' + account + '.';
   } catch (error) {
     status.value = error.message;
   }

@@ -53,6 +53,19 @@ export function readSchema({ type, notNull }: Field): Schema {
   return notNull ? schema : nullable(schema);
 }
 
+const SAMPLES: Readonly<Partial<Record<Kind, unknown>>> = {
+  ...{ integer: 1, bigint: 1, numeric: 1, float: 1, boolean: false, json: {}, point: { lat: 0, lng: 0 }, bytea: '' },
+  ...{ timestamp: '2026-01-01T09:30:00.000Z', date: '2026-01-01', time: '09:30:00' },
+  uuid: '00000000-0000-4000-8000-000000000000',
+};
+
+/** A row with a value of the right type for each field. An explorer would make up every field, and be refused. */
+export function exampleOf(fields: readonly Field[]): object {
+  const sample = ({ name, type }: Field): unknown =>
+    type.dimensions > 0 ? [] : (type.values?.[0] ?? SAMPLES[type.kind] ?? name.slice(0, type.size));
+  return Object.fromEntries(fields.map((field) => [field.name, sample(field)]));
+}
+
 const RULES = ['format', 'pattern', 'minLength', 'maxLength', 'minimum', 'maximum', 'enum', 'description'];
 
 export function writeSchema({ type, notNull, validate }: Field): Schema {

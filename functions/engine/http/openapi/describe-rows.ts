@@ -1,7 +1,7 @@
 // The schemas of one resource: its rows, the bodies that write them, and its filter.
 import type { Limits } from '../../limits.ts';
 import { type Field, type Relation, type Resource, visibleFields } from '../../model/resource.ts';
-import { readSchema, valueSchema, writeSchema } from './describe-fields.ts';
+import { exampleOf, readSchema, valueSchema, writeSchema } from './describe-fields.ts';
 import { arrayOf, componentName, nullable, objectOf, ref, type Schema, type Schemas, STRING } from './json-schema.ts';
 
 export function publicRelations(resource: Resource): Relation[] {
@@ -28,10 +28,14 @@ function rowSchema(resource: Resource): Schema {
 export function newRowSchema(resource: Resource, supplied: readonly Field[] = []): Schema {
   const fields = visibleFields(resource).filter((field) => !field.generated && !supplied.includes(field));
   const required = fields.filter((field) => field.notNull && !field.hasDefault && field.fallback === undefined);
-  return objectOf(
-    byName(fields, writeSchema),
-    required.map(({ name }) => name),
-  );
+  const names = required.map(({ name }) => name);
+  return { ...objectOf(byName(fields, writeSchema), names), examples: [exampleOf(required)] };
+}
+
+function changeSchema(resource: Resource): Schema {
+  const fields = visibleFields(resource);
+  const changeable = fields.filter((field) => !field.generated && !resource.key.includes(field));
+  return { ...objectOf(byName(fields, writeSchema)), examples: [exampleOf(changeable.slice(0, 1))] };
 }
 
 function whereSchema(resource: Resource): Schema {
@@ -86,7 +90,7 @@ export function resourceSchemas(resource: Resource, limits: Limits): Schemas {
     [named('filter')]: filterSchema(resource, limits),
     ...(resource.key.length > 0 && {
       [named('create')]: newRowSchema(resource),
-      [named('update')]: objectOf(byName(visibleFields(resource), writeSchema)),
+      [named('update')]: changeSchema(resource),
     }),
   };
 }

@@ -1,0 +1,90 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { findSource } from '../../cli/init/find-source.ts';
+import { nameFor, runInit } from '../../cli/init/run-init.ts';
+import { loadWorker } from '../../cli/load-app.ts';
+import { manifest } from '../../cli/manifest.ts';
+import { createScratchApp } from '../support/scratch-app.ts';
+
+vi.spyOn(console, 'log').mockImplementation(() => {});
+
+function scratch() {
+  const app = createScratchApp();
+  onTestFinished(app.remove);
+  return app;
+}
+
+test("an app is the reference app's own files, without the engine", () => {
+  const { root, read } = scratch();
+  runInit(join(root, 'My Shop'), {}, '^1.0.0');
+  expect(readdirSync(join(root, 'My Shop')).sort().join(' ')).toBe(
+    '.github .gitignore README.md drizzle.config.ts functions migrations package.json policies schema test tsconfig.json vitest.config.ts wrangler.toml',
+  );
+  expect(existsSync(join(root, 'My Shop/functions/engine'))).toBe(false);
+  expect(read('My Shop/policies/policy.csv')).toBe(readFileSync('policies/policy.csv', 'utf8'));
+  expect(read('My Shop/wrangler.toml')).toMatch(/^name = "my-shop"$.*"node_modules\/rowgate\/dist\/explorer"/ms);
+  expect(JSON.parse(read('My Shop/package.json')).dependencies).toEqual({
+    'drizzle-orm': manifest.devDependencies['drizzle-orm'],
+    hono: manifest.devDependencies.hono,
+    zod: manifest.devDependencies.zod,
+    rowgate: '^1.0.0',
+  });
+});
+
+test('a blank app serves accounts only, and has no demo data', async () => {
+  const { root } = scratch();
+  runInit(root, { blank: true }, '^1.0.0');
+  const { tags } = await (await (await loadWorker(root)).request('/openapi.json')).json();
+  expect(tags.map(({ name }) => name)).toEqual(['Accounts', 'policies', 'roleAssignments', 'users', 'API']);
+  expect(existsSync(join(root, 'schema/demo-data.ts'))).toBe(false);
+});
+
+test.each([
+  ['package.json', 'already has package.json'],
+  ['schema', 'schema is a file'],
+])('nothing is written if %s is in the way', (file, message) => {
+  const { root, write, read } = scratch();
+  write(`app/${file}`, 'mine');
+  expect(() => runInit(join(root, 'app'), {}, '^1.0.0')).toThrow(message);
+  expect([readdirSync(join(root, 'app')), read(`app/${file}`)]).toEqual([[file], 'mine']);
+});
+
+test.each([
+  ['Café "x"\n$1', 'cafe-x-1'],
+  ['日本', 'app'],
+  ['rowgate', 'rowgate-app'],
+  [`${'a'.repeat(62)} b`, 'a'.repeat(62)],
+])('the folder %j gives the name %s', (folder, name) => {
+  expect(nameFor(folder)).toBe(name);
+});
+
+test.each([
+  ['a registry', '0.1', 'https://registry.example.test/rowgate/-/rowgate-0.1.0.tgz', `^${manifest.version}`],
+  [
+    'a registry, unsaved',
+    undefined,
+    'https://registry.example.test/rowgate/-/rowgate-0.1.0.tgz',
+    `^${manifest.version}`,
+  ],
+  [
+    'a git URL',
+    'git+https://example.test/r.git',
+    'git+https://example.test/r.git#abc',
+    'git+https://example.test/r.git#abc',
+  ],
+  ['a tarball on the web', 'https://example.test/r.tgz', 'https://example.test/r.tgz', 'https://example.test/r.tgz'],
+  ['a tarball, unsaved', undefined, 'file:r.tgz', 'file:ROOT/home/r.tgz'],
+  ['a tarball that is gone', 'file:gone.tgz', 'file:gone.tgz', undefined],
+])('installed from %s, Rowgate knows its source', (_, declared, resolved, expected) => {
+  const { root, write } = scratch();
+  write('home/r.tgz', '');
+  write('home/package.json', `\uFEFF${JSON.stringify({ devDependencies: { rowgate: declared } })}`);
+  write('home/node_modules/.package-lock.json', JSON.stringify({ packages: { 'node_modules/rowgate': { resolved } } }));
+  expect(findSource(join(root, 'home/node_modules/rowgate'))).toBe(expected?.replace('ROOT', root));
+});
+
+test('the checkout runs from source', () => {
+  const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+  expect(JSON.stringify(exports), 'after an interrupted `npm pack`, run `npm run postpack`').not.toContain('dist/');
+});
