@@ -18,13 +18,23 @@ function essence(definition: string): string {
   return `${key}=${value.split('&&').sort().join('&&')}`;
 }
 
+/** Without the empty cells and the quotes that a spreadsheet puts around a line. */
+function unwrapped(line: string): string {
+  return line.replace(/[,;\s]+$/, '').replace(/^"(.*)"$/, '$1');
+}
+
 export function checkModel(content: FileContent): void {
   const found = new Set<string>();
   let section = '';
   let pending = '';
-  for (const [index, text] of linesOf(content).entries()) {
-    const line = pending + text.replace(/[#;].*/s, '').trim();
-    pending = line.endsWith('\\') ? line.slice(0, -1) : '';
+  const lines = linesOf(content);
+  for (const [index, text] of lines.entries()) {
+    const line =
+      pending +
+      unwrapped(text)
+        .replace(/[#;].*/s, '')
+        .trim();
+    pending = line.endsWith('\\') && index + 1 < lines.length ? line.slice(0, -1) : '';
     if (pending || line === '') continue;
     const heading = /^\[(.*)\]$/.exec(line)?.[1]?.trim().toLowerCase();
     section = heading ?? section;

@@ -33,7 +33,7 @@ export interface Vocabulary {
 
 export const CALLER_ROLES = ['$everyone', '$authenticated', '$unauthenticated'];
 export const ROW_ACTIONS = ['read', 'create', 'update', 'delete'];
-const FIELD_ACTIONS = ['read', 'create', 'update'];
+export const FIELD_ACTIONS = ['read', 'create', 'update'];
 
 export const matches = (name: string, pattern: string): boolean => Util.keyMatchFunc(name, pattern);
 export const isRowRole = (name: string): boolean => name.startsWith('$') && !CALLER_ROLES.includes(name);
@@ -66,14 +66,15 @@ function spell(what: string, pattern: string, names: readonly string[], refuse: 
 
 function checkSubject(name: string, vocabulary: Vocabulary, refuse: Refuse): string {
   if (name.includes('*')) refuse('a subject takes no `*`. Use `$everyone` or `$authenticated`.');
+  // Any text is a role's name, so the end of a `g` line would take a comment in and confer nothing.
+  if (/(^|\s)(#|\/\/)/.test(name)) refuse(`${quote(name)} has a comment in it. Put the comment on a line of its own.`);
   if (name.startsWith('$')) {
     const rowRoles = [...vocabulary.rowRoles.values()].flatMap((roles) => [...roles.keys()]);
     return spell('role', name, [...CALLER_ROLES, ...rowRoles], refuse);
   }
   const user = /^user\s*:\s*(.*)$/is.exec(name)?.[1];
   if (user === '') refuse('`user:` needs an id after it.');
-  if (user !== undefined) return `user:${user}`;
-  return /[,;]/.test(name) ? refuse(`${quote(name)} has a separator in it. Use commas throughout the line.`) : name;
+  return user === undefined ? name : `user:${user}`;
 }
 
 interface Target {
@@ -114,6 +115,9 @@ export function checkLine({ source, cells }: PolicyRow, vocabulary: Vocabulary):
   for (const [i, name] of shape.entries()) {
     const cell = cells[i] ?? '';
     if (cell === '') at(i)(`the ${i === 4 ? 'effect' : name} is missing. ${usage}`);
+    // An issuer's ids are its own, so a whole line may have any character in one.
+    const isId = cells.length === shape.length && /^user\s*:/i.test(cell);
+    if (/[,;]/.test(cell) && !isId) at(i)(`${quote(cell)} has a separator in it. Use commas throughout the line.`);
     if (/[\p{C}\uFFFD“”‘’]|^'/u.test(cell)) {
       at(i)(
         `${quote(cell)} has a stray quote or an invisible or unreadable character. Retype it, and save the file as UTF-8.`,

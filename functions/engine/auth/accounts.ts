@@ -2,6 +2,7 @@
 import { ConfigurationError, quote } from '../errors.ts';
 import { requireKnown } from '../model/build-model.ts';
 import type { Field, Model, Resource } from '../model/resource.ts';
+import { HASH_LENGTH } from './passwords.ts';
 
 export interface AccountOptions<Name extends string = string> {
   /** The resource that holds the users. It needs `email`, `username` or both. */
@@ -54,6 +55,9 @@ export function findAccounts(
     return refuse('the schema to export the tables of `accountTables()`');
   if (passwordField && !password.hidden)
     refuse(`${quote(passwordField)} to be among the \`hidden\` fields of ${quote(name)}`);
+  if ((password.type.size ?? HASH_LENGTH) < HASH_LENGTH)
+    refuse(`${quote(password.name)} to hold ${HASH_LENGTH} characters. Make it \`text\``);
+  if (signupFields.includes(password.name)) refuse(`${quote(password.name)} to be left out of \`signupFields\``);
   const signup = [...logins.map((login) => login.name), ...signupFields];
   return { users, id, logins, signupFields: signup, password, passwordOwner, sessions, loginAttempts };
 }

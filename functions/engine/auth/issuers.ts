@@ -34,7 +34,9 @@ function check(issuer: Issuer, others: readonly Issuer[], hasAccounts: boolean):
     throw new ConfigurationError(`The issuer ${quote(String(issuer.issuer))} ${problem}.`);
   };
   requireKnown('In `issuers`', 'option', Object.keys(issuer), KEYS);
-  if (!issuer.issuer || !issuer.audience?.length) refuse('needs both `issuer` and `audience`');
+  const audiences = [issuer.audience].flat();
+  if (!issuer.issuer || audiences.length === 0 || !audiences.every(Boolean))
+    refuse('needs both `issuer` and `audience`');
   if (issuer.issuer === OWN_ISSUER || others.some((other) => other.issuer === issuer.issuer))
     refuse('is already in use');
   const url = URL.parse(issuer.jwksUrl);
@@ -51,7 +53,7 @@ function check(issuer: Issuer, others: readonly Issuer[], hasAccounts: boolean):
     );
 }
 
-function keysOf({ jwksUrl }: Issuer): JWTVerifyGetKey {
+function keysOf({ issuer, jwksUrl }: Issuer): JWTVerifyGetKey {
   // An unknown key id fetches the keys again, but no more often than the cooldown.
   const keys = createRemoteJWKSet(new URL(jwksUrl), {
     cooldownDuration: 2000,
@@ -64,7 +66,7 @@ function keysOf({ jwksUrl }: Issuer): JWTVerifyGetKey {
       throw new ApiError(
         'ISSUER_UNAVAILABLE',
         "The keys of the token's issuer could not be fetched. Try again shortly.",
-        { retryAfter: 2 },
+        { retryAfter: 2, reason: `${issuer}: ${error instanceof Error ? error.message : 'no keys'}` },
       );
     });
 }

@@ -6,6 +6,8 @@ import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 const COST = { N: 16384, r: 8, p: 5 };
 const PREFIX = '$scrypt$ln=14,r=8,p=5$';
 const KEY_BYTES = 32;
+/** The prefix, then the salt and the key in base64 with a `$` between. */
+export const HASH_LENGTH = PREFIX.length + 22 + 1 + 43;
 const BCRYPT = /^\$2[aby]\$\d\d\$[./A-Za-z0-9]{53}$/;
 
 function derive(password: string, salt: Buffer): Promise<Buffer> {

@@ -74,7 +74,7 @@ const signup: Handler = async (call, accounts, body) => {
     .map((field) => {
       const isRequired =
         (field.notNull && !field.hasDefault) ||
-        (field === logins[0] && logins.every(({ name }) => body[name] === undefined));
+        (field === logins[0] && logins.every(({ name }) => (body[name] ?? null) === null));
       const schema = z.unknown().superRefine((value, context) => {
         const problems = (value ?? null) === null && isRequired ? [blank(field.name)] : [];
         if (value !== undefined) checkValue(field, value, problems);

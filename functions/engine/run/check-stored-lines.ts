@@ -27,7 +27,8 @@ export async function checkStoredLines(
   const changes = operation.kind === 'create' ? operation.rows : [operation.body];
   const rows = changes.map(({ values }) => Object.fromEntries([...values].map(([field, text]) => [field.name, text])));
   // A line can only be judged whole, so a change to part of one costs a read of the rest.
-  const [stored] = id && !rows[0]?.ptype ? await preparation.find(resource, rowsAt(operation)) : [{}];
+  const isWhole = ('replace' in operation && operation.replace) || CELLS.every((cell) => rows[0]?.[cell] !== undefined);
+  const [stored] = id && !isWhole ? await preparation.find(resource, rowsAt(operation)) : [{}];
   if (!stored) throw notFound(operation);
 
   try {

@@ -21,8 +21,9 @@ export type Account = [id: string, hash: string | null, assigned: string[]];
 export const NEW_USER_ID = `(${keysOf(FIRST_STASH)} -> 0 ->> 0)`;
 
 // Failures count against the name as it was typed, so an unknown account is throttled like any other.
+// Whatever spellings find one account share its count: any letter case, and the padding that `char(n)` ignores.
 const counter = (b: Builder, { field, value }: Claimant): string =>
-  `md5(lower(${b.param(`${field.name}:${value}`)}::text))`;
+  `md5(lower(rtrim(${b.param(`${field.name}:${value}`)}::text)))`;
 
 function throttled({ limits }: Builder): () => ApiError {
   const message = `Too many failed logins for this account (the limit \`loginFailures\` is ${limits.loginFailures}). Try again later.`;

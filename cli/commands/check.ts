@@ -1,0 +1,21 @@
+import type { Command } from 'commander';
+
+export function register(program: Command): void {
+  program
+    .command('check')
+    .description('find mistakes in the schema and the policy, without a database')
+    .option('--strict', 'exit 1 on a warning too')
+    .addHelpText(
+      'after',
+      `
+An error is whatever would stop the Worker from starting. A warning is legal, but probably slow or not what was meant.
+
+Examples:
+  rowgate check
+  rowgate check --strict`,
+    )
+    .action(async (flags: { strict?: boolean }) => {
+      const { runCheck } = await import('../access/run-check.ts');
+      await runCheck(flags);
+    });
+}

@@ -1,0 +1,26 @@
+import { type Command, Option } from 'commander';
+
+export function register(program: Command): void {
+  program
+    .command('matrix')
+    .description('show who may do what under the policy file')
+    .addOption(new Option('--markdown', 'print a Markdown table').conflicts('json'))
+    .option('--json', 'print JSON')
+    .addHelpText(
+      'after',
+      `
+Each column after $unauthenticated is a signed-in caller with that role. "some" depends on the row.
+A blank is a row role that cannot be held there. No database is read, so stored lines are left out.
+
+Examples:
+  rowgate matrix
+  rowgate matrix --markdown > policies/matrix.md`,
+    )
+    .action(async ({ markdown, json }: { markdown?: boolean; json?: boolean }) => {
+      const { loadEngine } = await import('../access/load-engine.ts');
+      const { buildMatrix } = await import('../../functions/engine/access/matrix.ts');
+      const { matrixJson, matrixMarkdown, matrixTable } = await import('../access/format-matrix.ts');
+      const format = json ? matrixJson : markdown ? matrixMarkdown : matrixTable;
+      console.log(format(buildMatrix(await loadEngine())));
+    });
+}
