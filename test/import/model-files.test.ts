@@ -50,6 +50,13 @@ test('what is not a LoopBack app is refused', async () => {
   await expect(runImport('postgres://127.0.0.1/shop', {})).rejects.toThrow('rowgate discover');
 });
 
+test("the blanks that LoopBack's generators write mean nothing", () => {
+  const title = { type: 'string', length: null, postgresql: { dataType: null, dbDefault: null } };
+  const blank = { name: 'Book', plural: '', properties: { title }, methods: [], relations: [], indexes: null };
+  const plain = { name: 'Book', properties: { title: 'string' } };
+  expect(importLoopback(writeLoopbackApp([blank]))).toEqual(importLoopback(writeLoopbackApp([plain])));
+});
+
 test('a LoopBack 2 app keeps its user columns and merges on PUT', () => {
   const manifest = { 'package.json': { dependencies: { loopback: '~2.42.0' } } };
   const { files } = importLoopback(writeLoopbackApp([{ name: 'Member', base: 'User' }], manifest));

@@ -1,7 +1,12 @@
 // The keys that are read from a LoopBack app's JSON files. Other keys pass through, to be warned of.
 import { z } from 'zod';
 
-const text = z.string().min(1).optional();
+// LoopBack's generators write "", null and [] for what they leave unset.
+const isBlank = (value: unknown) => value === '' || value === null || (Array.isArray(value) && value.length === 0);
+const orBlank = <Shape extends z.ZodType>(shape: Shape) =>
+  z.preprocess((value) => (isBlank(value) ? undefined : value), shape.optional()).optional();
+
+const text = orBlank(z.string());
 const size = z.union([z.number(), z.string().regex(/^\d+$/).transform(Number)]).nullish();
 const names = z.union([z.string(), z.array(z.string())]).transform((value) => [value].flat());
 const anyObject = z.record(z.string(), z.unknown());
@@ -29,7 +34,7 @@ export const propertyShape = z.looseObject({
       dataLength: size,
       dataPrecision: size,
       dataScale: size,
-      dbDefault: z.coerce.string().optional(),
+      dbDefault: orBlank(z.coerce.string()),
       defaultFn: text,
       extension: text,
     })
@@ -87,21 +92,21 @@ export const settingsShape = z.looseObject({
   ownerRelations: z.union([z.boolean(), z.array(z.string())]).optional(),
   postgresql: z.looseObject({ schema: text, schemaName: text, table: text, tableName: text }).optional(),
   remoting: z.looseObject({ sharedMethods }).optional(),
-  relations: z.record(z.string(), relationShape).optional(),
-  acls: z.array(aclShape).optional(),
-  indexes: z
-    .record(z.string(), z.union([anyObject, z.string(), z.array(z.string()), z.literal(false), z.null()]))
-    .optional(),
-  foreignKeys: z.record(z.string(), foreignKeyShape).optional(),
-  scope: anyObject.nullish(),
-  scopes: anyObject.optional(),
-  mixins: anyObject.optional(),
-  methods: anyObject.optional(),
+  relations: orBlank(z.record(z.string(), relationShape)),
+  acls: orBlank(z.array(aclShape)),
+  indexes: orBlank(
+    z.record(z.string(), z.union([anyObject, z.string(), z.array(z.string()), z.literal(false), z.null()])),
+  ),
+  foreignKeys: orBlank(z.record(z.string(), foreignKeyShape)),
+  scope: orBlank(anyObject),
+  scopes: orBlank(anyObject),
+  mixins: orBlank(anyObject),
+  methods: orBlank(anyObject),
 });
 
 export const modelFileShape = z.looseObject({
   name: text,
-  properties: anyObject.default({}),
+  properties: orBlank(anyObject),
   options: anyObject.optional(),
 });
 

@@ -35,12 +35,13 @@ function filesIn(root: string, folder: string, pattern: RegExp, { recursive = fa
 /** `"string"` and `["string"]` stand for `{ "type": ... }`, and an object without a type is a nested model. */
 function readProperty(value: unknown, file: string, name: string): shapes.Property | null {
   if (value === null || value === false) return null;
-  const isFull = typeof value === 'object' && !Array.isArray(value) && 'type' in value;
-  return checkShape(shapes.propertyShape, isFull ? value : { type: value }, file, 'properties', name);
+  const { type, id, required } = value as Record<string, unknown>;
+  const full = type === undefined ? { type: value, id: id === true, required: required === true } : value;
+  return checkShape(shapes.propertyShape, full, file, 'properties', name);
 }
 
 function readDefinition(root: string, file: string): Definition {
-  const { name, properties, options, ...rest } = readJson(root, file, shapes.modelFileShape);
+  const { name, properties = {}, options, ...rest } = readJson(root, file, shapes.modelFileShape);
   const script = file.replace(/\.json$/i, '.js');
   return {
     name: name ?? pascalCase(basename(file).replace(/\.json$/i, '')),

@@ -101,7 +101,8 @@ export function resolveModels(app: App, warn: Warn): Model[] {
   for (const [name, attachment] of attachments) {
     const definition = definitions.get(name);
     const model = definition && inherit(definition, definitions, warn);
-    if (!definition) warn(MODEL_CONFIG, name, 'has no model file in the app, and is left out');
+    // LoopBack's Email model has neither a table nor routes.
+    if (!definition && name !== 'Email') warn(MODEL_CONFIG, name, 'has no model file in the app, and is left out');
     if (!model) continue;
     for (const base of model.lineage) bases.add(base);
     const connector = app.dataSources[attachment.dataSource || '']?.connector ?? '';
