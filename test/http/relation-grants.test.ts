@@ -54,7 +54,9 @@ test.each([
   ['GET /orders?filter[include]=lines', 403],
 ])("a stranger's %s is %i, shows nothing and changes nothing", async (line, status) => {
   const before = await everything();
-  expect(JSON.stringify((await refused(status, line, undefined, bob)) ?? '')).not.toMatch(/Ann|ann@|tea|Pam|r1/);
+  expect(JSON.stringify((await refused(status, line, /^P/.test(line) ? {} : undefined, bob)) ?? '')).not.toMatch(
+    /Ann|ann@|tea|Pam|r1/,
+  );
   expect(await everything()).toEqual(before);
 });
 
@@ -97,4 +99,11 @@ test('changing a link needs `update` on it', async () => {
   await api.sql('delete from appointments where id = 4');
   expect((await call('PUT /physicians/2/patients/rel/1', { room: 'r3' }, bob)).id).toBe(3);
   await refused(403, 'PUT /physicians/2/patients/rel/1', { room: 'x' }, bob);
+});
+
+test('a grant sees the generated column of the row as it would be stored', async () => {
+  const { id } = await call('POST /gadgets', {}, ann);
+  await refused(403, 'POST /gadgets', [{}, { price: 13 }], ann);
+  await refused(403, `PATCH /gadgets/${id}`, { price: 13 }, ann);
+  expect((await call(`PATCH /gadgets/${id}`, { price: 12 }, ann)).doubled).toBe(24);
 });

@@ -2,7 +2,7 @@ import { beforeEach, describe, expect, test } from 'vitest';
 import { idsOf, startShop } from '../fixtures/shop/shop.ts';
 
 // `call` fails any success that takes more than one round trip.
-const { call, find, refused, reset, stored } = await startShop();
+const { api, call, find, refused, reset, stored } = await startShop();
 beforeEach(reset);
 
 const remove = (path) => call(`DELETE ${path}`, undefined, { status: 204 });
@@ -112,8 +112,15 @@ describe('through', () => {
     expect(await links()).toHaveLength(5);
   });
 
+  test('simultaneous links from both ends make one', async () => {
+    const paths = ['/physicians/2/patients/rel/3', '/patients/3/physicians/rel/2'];
+    await Promise.all([...paths, ...paths, ...paths].map((path) => api.request('PUT', path)));
+    expect((await links()).slice(4)).toEqual(['2-3']);
+  });
+
   test('unlinking keeps the targets', async () => {
     await remove('/physicians/2/patients/rel/1');
+    await remove('/physicians/2/patients/rel/99');
     await remove('/physicians/1/patients?where[name]=Pat');
     expect(await links()).toEqual(['1-1']);
     await remove('/physicians/1/patients');

@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, test } from 'vitest';
+import { ERROR_STATUS } from '../../functions/engine/errors.ts';
 import { idsOf, json, startShop } from '../fixtures/shop/shop.ts';
 
 const { api, call, find, refused, reset, stored } = await startShop();
@@ -58,6 +60,7 @@ describe('resources', () => {
     expect(await call('POST /customers/1/replace', { name: 'A' })).toEqual({ id: 1, name: 'A', ...blank });
     expect(await call('POST /customers/replaceOrCreate', { id: 2, name: 'B' })).toEqual({ id: 2, name: 'B', ...blank });
     expect(await stored('select secret from customers where id < 3')).toEqual(['hush', 'hush']);
+    await refused(400, 'POST /orders/1/replace');
     expect(await call('POST /tags/replaceOrCreate', { id: 'new' })).toEqual({ id: 'new', label: null });
     expect((await refused(422, 'POST /customers/1/replace', {})).details.codes).toEqual({ name: ['presence'] });
   });
@@ -151,6 +154,11 @@ describe('bodies', () => {
 });
 
 describe('errors', () => {
+  test('the manual lists exactly the codes that there are', () => {
+    const rows = readFileSync('docs/rest-api.md', 'utf8').matchAll(/^\| (\d{3}) \| `(\w+)`/gm);
+    expect(Object.fromEntries([...rows].map(([, status, code]) => [code, Number(status)]))).toEqual(ERROR_STATUS);
+  });
+
   test('400 suggests the nearest visible name', async () => {
     expect(await refused(400, 'GET /customers?filter[where][nmae]=x')).toMatchObject({
       statusCode: 400,

@@ -123,6 +123,14 @@ describe('values', () => {
     }
   });
 
+  test("JSON's null can be sent back to a column that takes no NULL", async () => {
+    const [id] = await stored(`insert into gadgets (settings) values ('null') returning id`);
+    expect((await call(`PUT /gadgets/${id}`, { settings: null })).settings).toBe(null);
+    await call(`PUT /gadgets/${id}`, { settings: 1 });
+    const { details } = await refused(422, `PUT /gadgets/${id}`, { settings: null });
+    expect(details.codes).toEqual({ settings: ['presence'] });
+  });
+
   test('jsonb is searched by containment and by path', async () => {
     const ids = async (where) => idsOf(await find('/scalars', { where }));
     expect(await ids({ jsonb: { contains: { k: { n: 1.5 } } } })).toEqual([1]);

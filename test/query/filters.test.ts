@@ -79,6 +79,7 @@ test.each([
   [{ where: { id: { inq: [] } } }, []],
   [{ where: { id: { nin: [] }, and: [] } }, [1, 2, 3, 4]],
   [{ where: { orders: {} } }, [1, 2]],
+  [{ where: { or: [{}, { vip: 1 }] }, include: '', skip: 0, offset: 0 }, [1]],
   [{ where: null, order: null, limit: null, skip: null, fields: null, include: null, after: null }, [1, 2, 3, 4]],
   [{ where: {}, order: [], fields: [], include: [] }, [1, 2, 3, 4]],
 ])('the empty parts of %j', async (filter, expected) => expect(await ids(json({ filter }))).toEqual(expected));
@@ -100,6 +101,7 @@ test.each([
   'filter[limit]=-1',
   'filter[limit]=1.5',
   'filter[skip]=x',
+  'filter[skip]=1&filter[offset]=2',
   'filter[order]=name+sideways',
   'filter[after]=nonsense',
   'where[age]=abc',

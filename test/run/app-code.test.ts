@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { idsOf, startShop } from '../fixtures/shop/shop.ts';
 
@@ -52,6 +53,10 @@ describe('a mounted API', () => {
 });
 
 describe('validation and defaults', () => {
+  test('a default may be in any spelling that a body may', async () => {
+    expect((await call('POST /scalars', {})).numeric).toBe(1.5);
+  });
+
   test("an app's schema checks a value, and may change it", async () => {
     expect(await call('POST /clients', { name: 'x', email: 'A@Example.test' })).toMatchObject({
       email: 'a@example.test',
@@ -202,6 +207,26 @@ describe('a method of statements', () => {
     expect(await stored('select age from customers where id < 3 order by id')).toEqual([30, 20]);
   });
 
+  test('is never a 500, whatever its input', async () => {
+    const word = fc.constantFrom('note', 'years', '__proto__', 'toString', 'length', '\0', '\ud800', '{', '1e999', '%');
+    const key = fc.oneof(fc.constant('note'), word);
+    const body = fc.dictionary(key, fc.anything({ key, values: [word, fc.double()] }), { maxKeys: 1 });
+    const years = fc.oneof(
+      fc.double(),
+      fc.integer(),
+      word.map((text) => text.toWellFormed()),
+    );
+    await fc.assert(
+      fc.asyncProperty(years, body, async (years, body) => {
+        const { status, text } = await api.request('POST', `/api/v1/clients/2/age/${encodeURIComponent(years)}`, {
+          body,
+        });
+        expect(status, text).toBeLessThan(500);
+      }),
+      { seed: 3, numRuns: 100 },
+    );
+  });
+
   test.each(['/plan', '/transact'])('%s is all or nothing', async (path) => {
     const create = { on: 'tags', call: 'create', args: [{ id: 'a' }] };
     await refused(409, `POST ${path}`, { steps: [create, create] });
@@ -231,6 +256,10 @@ describe('a handler', () => {
     expect(await call('GET /first-total')).toEqual({ total: 10 });
     expect(await call('GET /lines/1,a%2Cb%2Fc', undefined, { trips: 2 })).toEqual({ sku: 'a,b/c' });
     await call('POST /rest', undefined, { status: 204, trips: 0 });
+  });
+
+  test('with a fixed path comes before one whose {id} would match it', async () => {
+    expect(await call('GET /lines/all', undefined, { trips: 0 })).toBe('all');
   });
 
   test('that crashes is a 500 without the detail', async () => {

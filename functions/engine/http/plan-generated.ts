@@ -17,12 +17,10 @@ const TAKE_IF_MATCH: readonly Action[] = ['update', 'replace', 'delete'];
 
 /** LoopBack's clients send `filter`, `where` or both, and each must count. */
 function selectionOf({ resource }: Place, { parameters }: Asked, reading: Reading): Selection {
-  return parseFilter(
-    resource,
-    parameters.filter || undefined,
-    reading,
-    parseWhere(resource, parameters.where || undefined, reading),
+  const [filter, where] = [parameters.filter, parameters.where].map((part) =>
+    part === '' || part === 'null' ? undefined : part,
   );
+  return parseFilter(resource, filter, reading, parseWhere(resource, where, reading));
 }
 
 function requireWhere({ resource }: Place, { parameters }: Asked, reading: Reading): Condition {
@@ -35,6 +33,9 @@ function operationOf({ limits, replaceOnPut }: Engine, action: Action, place: Pl
   const subject = (action === 'link' && linkAt(place)?.resource) || place.resource;
   const body = asked.isForm ? rowFromForm(subject, asked.body, limits) : asked.body === undefined ? {} : asked.body;
   const replace = action === 'replace' || action === 'replaceOrCreate' || (replaceOnPut && asked.method === 'PUT');
+  if (replace && action !== 'link' && asked.body === undefined) {
+    throw new ApiError('INVALID_BODY', 'A replace needs a body. To return every field to its default, send `{}`.');
+  }
   // A tag from a request with `fields` or `include` starts with that of the whole row.
   const ifMatch = tagsIn(asked.header('If-Match'))?.map((tag) => tag.replace(/-.*/, ''));
   switch (action) {

@@ -13,10 +13,12 @@ import { getTableColumns } from 'drizzle-orm/utils';
 import type { ZodType } from 'zod';
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import { addRelations } from './build-relations.ts';
+import { CallerValue } from './caller.ts';
 import { fieldsByColumn } from './constraints.ts';
 import { type Purpose, purposeOf } from './engine-tables.ts';
 import { type FieldType, quoteName, typeOfColumn } from './field-type.ts';
 import type { Field, Model, Resource } from './resource.ts';
+import { validatorOf } from './validators.ts';
 
 export interface ModelOptions {
   readonly path?: string;
@@ -56,18 +58,23 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
   const columnName = column?.name ?? (is(source, SQL.Aliased) ? source.fieldAlias : name);
   const own = <T>(record: Readonly<Record<string, T>> = {}): T | undefined =>
     Object.hasOwn(record, name) ? record[name] : undefined;
+  const type = column ? typeOfColumn(column) : EXPRESSION;
+  const fallback = own(options.defaults);
   const numbered = column?.generatedIdentity !== undefined || /Serial/.test(column?.columnType ?? '');
   return {
     name,
     resource,
     sql: quoteName(columnName),
-    type: column ? typeOfColumn(column) : EXPRESSION,
+    type,
     notNull: !resource.isView && (isKey || (column?.notNull ?? false)),
     hasDefault: numbered || column?.generated !== undefined || (column?.hasDefault ?? false),
     generated: column?.generated !== undefined || column?.generatedIdentity?.type === 'always' || (numbered && isKey),
     hidden: options.hidden?.includes(name) ?? false,
     column,
-    fallback: own(options.defaults),
+    fallback:
+      fallback instanceof CallerValue || fallback === undefined
+        ? fallback
+        : (validatorOf(type).safeParse(fallback).data ?? fallback),
     validate: own(options.validate),
   };
 }

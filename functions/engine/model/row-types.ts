@@ -37,7 +37,8 @@ export type IsMany<S, N, R> = R extends keyof Relations<S, N>
   : never;
 
 type Each<Data, T> = Data extends readonly (infer Item)[] ? Each<Item, T>[] : T;
-type EachPoint<Data> = Data extends [number, number] ? Point : Data extends (infer Item)[] ? EachPoint<Item>[] : Point;
+/** For types of which Drizzle gives one value as an array of numbers. */
+type EachTuple<Data, T> = Data extends number[] ? T : Data extends (infer Item)[] ? EachTuple<Item, T>[] : T;
 type ExactType = 'string numeric' | 'string int64' | 'bigint int64';
 
 /** A column's value on the wire. `Exact` stands for a `numeric` or `bigint`, and `Time` for a date or timestamp. */
@@ -50,11 +51,11 @@ type Wire<Column, Exact, Time> = Column extends {
           : Type extends 'object date' | 'string date' | 'string timestamp'
             ? Each<Data, Time>
             : Type extends `${string} point`
-              ? EachPoint<Data>
-              : Type extends 'object buffer'
+              ? EachTuple<Data, Point>
+              : Type extends 'object buffer' | 'custom'
                 ? Each<Data, string>
-                : Type extends 'custom' | `${string} ${'line' | 'geometry' | 'vector' | 'halfvector'}`
-                  ? string
+                : Type extends `${string} ${'line' | 'geometry' | 'vector' | 'halfvector'}`
+                  ? EachTuple<Data, string>
                   : Data)
       | (NotNull extends true ? never : null)
   : unknown;
@@ -95,10 +96,18 @@ interface Operators<T, Extra> {
   unit?: 'miles' | 'kilometers' | 'meters' | 'feet' | 'radians' | 'degrees';
 }
 
+/** A place inside a JSON field, such as `settings.theme`. */
+type JsonPath<S, N> = {
+  [F in FieldName<S, N>]: Columns<S, N>[F] extends { _: { dataType: 'object json' } } ? `${F}.${string}` : never;
+}[FieldName<S, N>];
+
 export type Where<S, N, Extra = never> = {
-  [F in keyof Input<S, N>]?: Input<S, N>[F] | Extra | Operators<NonNullable<Input<S, N>[F]>, Extra>;
-} & { [R in RelationName<S, N>]?: Where<S, TargetName<S, N, R>, Extra> } & {
-  [path: `${string}.${string}`]: unknown;
+  [F in keyof Input<S, N>]?:
+    | Input<S, N>[F]
+    | Extra
+    | (string extends Input<S, N>[F] ? RegExp : never)
+    | Operators<NonNullable<Input<S, N>[F]>, Extra>;
+} & { [R in RelationName<S, N>]?: Where<S, TargetName<S, N, R>, Extra> } & { [P in JsonPath<S, N>]?: unknown } & {
   and?: readonly Where<S, N, Extra>[];
   or?: readonly Where<S, N, Extra>[];
   not?: Where<S, N, Extra>;
@@ -107,14 +116,16 @@ export type Where<S, N, Extra = never> = {
 /** Row roles by resource: filters in which `caller.id` and `caller.claim()` may stand for values. */
 export type Roles<S> = { [N in ResourceName<S>]?: Record<`$${string}`, Where<S, N, CallerValue>> };
 
-type Order<S, N> = FieldName<S, N> | `${FieldName<S, N>} ${'asc' | 'desc' | 'ASC' | 'DESC'}`;
+type Order<S, N> = FieldName<S, N> | JsonPath<S, N> | `${FieldName<S, N>} ${'asc' | 'desc' | 'ASC' | 'DESC'}`;
 
 type IncludeItem<S, N> =
   | RelationName<S, N>
   | { [R in RelationName<S, N>]: { relation: R; scope?: Filter<S, TargetName<S, N, R>> } }[RelationName<S, N>]
   | ({ [R in RelationName<S, N>]?: true | Include<S, TargetName<S, N, R>> } & { relation?: never; scope?: never });
 
-export type Include<S, N> = IncludeItem<S, N> | readonly IncludeItem<S, N>[];
+export type Include<S, N> = [RelationName<S, N>] extends [never]
+  ? never
+  : IncludeItem<S, N> | readonly IncludeItem<S, N>[];
 
 export interface Filter<S, N> {
   where?: Where<S, N>;
@@ -176,7 +187,10 @@ export type Strict<T, Shape> = T extends
     ? T
     : T extends readonly unknown[]
       ? { [I in keyof T]: Strict<T[I], ItemOf<Shape>> }
-      : { [K in keyof T]: [ValueOf<Shape, K>] extends [never] ? never : Strict<T[K], ValueOf<Shape, K>> };
+      : StrictKeys<T, T extends { relation: infer R; scope: unknown } ? Extract<Shape, { relation: R }> : Shape>;
 
+type StrictKeys<T, Shape> = {
+  [K in keyof T]: [ValueOf<Shape, K>] extends [never] ? never : Strict<T[K], ValueOf<Shape, K>>;
+};
 type ItemOf<Shape> = Shape extends readonly (infer Item)[] ? Item : never;
 type ValueOf<Shape, K> = Shape extends string | readonly unknown[] ? never : K extends keyof Shape ? Shape[K] : never;

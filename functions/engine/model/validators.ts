@@ -72,6 +72,10 @@ function toReal(value: unknown): number | undefined {
 
 function toTimestamp(value: unknown): string | undefined {
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? undefined : toTimestamp(value.toISOString());
+  // LoopBack's clients send `Date.now()`. Fewer digits are more likely seconds or a year.
+  if (['number', 'string'].includes(typeof value) && /^-?\d{11,14}$/.test(String(value))) {
+    return toTimestamp(new Date(Number(value)));
+  }
   if (value === 'infinity' || value === '-infinity') return value;
   const match = typeof value === 'string' ? TIMESTAMP.exec(value) : null;
   if (!match) return undefined;
@@ -102,7 +106,8 @@ export function toPoint(value: unknown): Point | undefined {
 
 export function toBoolean(value: unknown): boolean | undefined {
   if (typeof value === 'boolean') return value;
-  return typeof value === 'string' && /^(?:true|false)$/i.test(value) ? value.toLowerCase() === 'true' : undefined;
+  const text = typeof value === 'string' || typeof value === 'number' ? String(value).toLowerCase() : '';
+  return /^(?:true|false|1|0)$/.test(text) ? text === 'true' || text === '1' : undefined;
 }
 
 export function isStorableJson(value: unknown): boolean {

@@ -55,7 +55,10 @@ export function rowFromForm(resource: Resource, form: unknown, limits: Limits): 
 /** The value in wire form, or undefined once its problems are noted. */
 export function checkValue(field: Field, input: unknown, problems: Problem[]): unknown {
   const { validate } = field;
-  if (input === null) return null;
+  if (input === null) {
+    // Reported this early because it may be an echo: a column that is never NULL can still hold JSON's null.
+    return field.notNull && field.type.kind === 'json' ? void problems.push(blank(field.name)) : null;
+  }
   const typed = validatorOf(field.type).safeParse(input);
   if (!typed.success) return void problems.push(...problemsOf(field.name, typed.error.issues));
   if (!validate) return typed.data;
@@ -94,6 +97,7 @@ const STORED_ONLY: Readonly<Partial<Record<Kind, RegExp>>> = {
   date: FAR_YEAR,
   timestamp: FAR_YEAR,
   point: /"lat":/,
+  json: /^null$/,
 };
 
 /** The refused values of a body that the client may only be sending back. */
@@ -102,7 +106,7 @@ export function echoesIn(resource: Resource, body: unknown, problems: readonly P
   for (const problem of problems) {
     const field = resource.fields.get(problem.field);
     const value = requireObject(body)[problem.field];
-    if (!field || problem.code !== 'type' || !isStorableJson(value)) continue;
+    if (!field || !['type', 'presence'].includes(problem.code) || !isStorableJson(value)) continue;
     const json = JSON.stringify(value);
     if (STORED_ONLY[field.type.kind]?.test(json)) echoes.set(field, { json, problems: [problem] });
   }

@@ -78,7 +78,7 @@ function parseFields(resource: Resource, input: unknown, reading: Reading): Fiel
   const chosen = new Map<Field, boolean>();
   let byDefault = true;
   for (const [name, flag] of choices) {
-    const wanted = flag === 1 || flag === '1' || (flag === 0 || flag === '0' ? false : toBoolean(flag));
+    const wanted = toBoolean(flag);
     if (typeof name !== 'string' || wanted === undefined) {
       throw badFilter('`fields` takes a name, a list of names, or an object of names and true or false.');
     }
@@ -143,8 +143,9 @@ export function parseFilter(resource: Resource, input: unknown, outer: Reading, 
     throw badFilter('A filter must be an object, such as {"where": {"name": "x"}, "limit": 10}.');
   const known = depth === 0 ? KEYS : KEYS.filter((key) => key !== 'after');
   for (const key of Object.keys(given)) if (!known.includes(key)) throw unknownName('key', key, 'the filter', known);
-  const filter = Object.fromEntries(Object.entries(given).filter(([, part]) => part !== null));
-  if (filter.skip !== undefined && filter.offset !== undefined) throw badFilter('Give `skip` or `offset`, not both.');
+  const filter = Object.fromEntries(Object.entries(given).filter(([, part]) => part !== null && part !== ''));
+  const skip = wholeNumber('skip', filter.skip ?? filter.offset);
+  if (skip !== wholeNumber('offset', filter.offset ?? skip)) throw badFilter('`skip` and `offset` differ. Give one.');
 
   const limit = wholeNumber('limit', filter.limit);
   if (limit > reading.limits.pageRows)
@@ -156,7 +157,7 @@ export function parseFilter(resource: Resource, input: unknown, outer: Reading, 
     where,
     order,
     limit: limit || undefined,
-    skip: wholeNumber('skip', filter.skip ?? filter.offset),
+    skip,
     after: filter.after === undefined ? undefined : parseCursor(filter.after, order),
     fields: parseFields(resource, filter.fields, reading),
     includes: parseIncludes(resource, filter.include, reading, depth),

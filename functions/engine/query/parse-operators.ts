@@ -51,17 +51,11 @@ function refuse({ operand }: Subject, problem: string): never {
   throw badFilter(`In \`where\`, ${quote(operand.field.name)} ${problem}.`);
 }
 
-/** LoopBack's clients compare with `Date.now()`. Fewer digits are more likely seconds or a year, and are refused. */
-function fromEpoch(input: unknown): unknown {
-  const isEpoch = (typeof input === 'number' || typeof input === 'string') && /^-?\d{11,14}$/.test(String(input));
-  return isEpoch ? new Date(Number(input)) : input;
-}
-
 function value(subject: Subject, input: unknown, type = subject.type): Value | null {
   if (input instanceof CallerValue) return { caller: input, type };
   const spelled = subject.reading.textual ? fromText(type, input, subject.reading.limits) : input;
   if (spelled === null) return null;
-  const text = comparable(type, type.kind === 'timestamp' ? fromEpoch(spelled) : spelled);
+  const text = comparable(type, spelled);
   return typeof text === 'string' ? text : refuse(subject, text.problem);
 }
 

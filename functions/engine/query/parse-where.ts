@@ -43,7 +43,9 @@ function parseEntry(resource: Resource, key: string, input: unknown, reading: Re
   if (key === 'and' || key === 'or') {
     const [list, inner] = unwrap(input, quote(key), reading);
     if (!Array.isArray(list)) throw badFilter(`\`${key}\` takes a list of conditions.`);
-    return list.reduce<Condition>(
+    // As in LoopBack, an empty item beside others says nothing, where in logic it would make an `or` match every row.
+    const filled = list.filter((item) => !isPlainObject(item) || Object.keys(item).length > 0);
+    return (filled.length > 0 ? filled : list).reduce<Condition>(
       (sofar, item) => (key === 'and' ? and : or)(sofar, parseLevel(resource, item, inner, depth + 1)),
       key === 'and' ? and() : or(),
     );

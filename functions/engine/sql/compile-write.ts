@@ -80,11 +80,15 @@ function guardParent(b: Builder, { parent, kind }: Operation): void {
 }
 
 /** Makes upserts of one row take turns, so that the second sees what the first created. */
-function takeTurn(b: Builder, { resource }: Table, where: Condition): void {
+function takeTurn(b: Builder, { resource }: Table, row: unknown): void {
+  const name = `${resource.sql} ${JSON.stringify(row)}`;
+  b.step(`select pg_advisory_xact_lock(hashtextextended(${b.param(name)}::text, 0))`);
+}
+
+function spelledOut(b: Builder, where: Condition): unknown {
   const scratch = createBuilder({ ...b, grants: UNGUARDED });
   scratch.step(condition(scratch, where, newRow(scratch, 'probe')));
-  const name = `${resource.sql} ${JSON.stringify(scratch.finish().steps)}`;
-  b.step(`select pg_advisory_xact_lock(hashtextextended(${b.param(name)}::text, 0))`);
+  return scratch.finish().steps;
 }
 
 function create(b: Builder, operation: Write<'create'>): string {
@@ -162,7 +166,7 @@ function upsert(b: Builder, operation: Write<'upsert'>): string {
   const writes: Written[] = [];
   // To a caller who can read no row, every row is missing.
   if (where !== NEVER && b.grants.row(resource, 'read') !== NEVER) {
-    takeTurn(b, table, where);
+    takeTurn(b, table, spelledOut(b, where));
     writes.push(
       updateRows(b, {
         ...table,
@@ -216,7 +220,6 @@ function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
   const link = linkAt(operation);
   if (!link) throw new ConfigurationError('Only a through relation has links.');
   const table = linkTable(link);
-  if (id) guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });
   const where = linksTo(
     link,
     id ? byKey({ resource, id }) : (operation.kind === 'unlink' && operation.where) || ALWAYS,
@@ -225,9 +228,11 @@ function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
     const deleted = deleteRows(b, { ...table, where, shape: id ? 'probe' : 'set' });
     return outcome(b, [deleted], countJson(deleted), false);
   }
+  guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });
   const change = operation.body;
   const links = (row = newRow(b, 'probe')): string => matching(b, link, where, row);
-  takeTurn(b, table, where);
+  // The same from either end.
+  takeTurn(b, table, [link.parent.id, id].toSorted());
   const checks = [...change.values.keys()].some((field) => !link.ends.includes(field)) ? [atMostOne(table)] : [];
   const updated = updateRows(b, {
     ...table,
