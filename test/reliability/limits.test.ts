@@ -3,7 +3,7 @@ import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { afterAll, describe, expect, test } from 'vitest';
 import { resolveLimits } from '../../functions/engine/limits.ts';
-import { DRIVERS, startApp } from './fixtures/start-app.ts';
+import { startApp } from './fixtures/start-app.ts';
 
 const app = await startApp();
 afterAll(app.stop);
@@ -13,7 +13,7 @@ const MB = 1024 * 1024;
 const times = (n, make) => Array.from({ length: n }, (_, i) => make(i));
 const nest = (n, wrap, core) => times(n, () => 0).reduce(wrap, core);
 const json = (value) => encodeURIComponent(JSON.stringify(value));
-const find = (path, filter, who = 'admin') => as(who, 'GET', `${path}?filter=${json(filter)}`);
+const find = (path, filter) => as('admin', 'GET', `${path}?filter=${json(filter)}`);
 /** For a filter that is too long for a URL. */
 const findInBatch = (path, filter) =>
   as('admin', 'POST', '/batch', [{ method: 'GET', path: `${path}?filter=${json(filter)}` }]);
@@ -210,16 +210,16 @@ describe('rows', () => {
     expect((await included({ limit: 1000 })).body.projects).toHaveLength(1000);
   });
 
-  test.each(DRIVERS)(
+  test.each(app.drivers)(
     'an include that would multiply 1,000 rows to a billion is refused, on %s',
-    async (driver, root) => {
+    async (driver, as) => {
       const owner = await app.value(`insert into users (username, email) values ($1, $1) returning id`, [driver]);
       await addProjects(owner, 1000);
-      const answer = await find(`${root}/users/${owner}/projects`, { include: cycle(4) }, 'outsider');
+      const answer = await as('outsider', 'GET', `/users/${owner}/projects?filter=${json({ include: cycle(4) })}`);
       expectRefusal(answer, 400, 'responseBytes', 8 * MB);
       const busy = `select from pg_stat_activity where datname = current_database() and state = 'active' and backend_type = 'client backend' and pid <> pg_backend_pid()`;
       expect(await app.sql(busy)).toEqual([]);
-      expect((await find(`${root}/projects/1`, { include: cycle(4) })).body.owner.projects[0].id).toBe(1);
+      expect((await find('/projects/1', { include: cycle(4) })).body.owner.projects[0].id).toBe(1);
     },
   );
 });

@@ -1,5 +1,5 @@
 import { afterAll, describe, expect, test } from 'vitest';
-import { startApp } from './fixtures/start-app.ts';
+import { HASTY, startApp } from './fixtures/start-app.ts';
 
 const app = await startApp();
 afterAll(app.stop);
@@ -121,7 +121,7 @@ describe('CORS', () => {
 
   test('a listed origin passes a preflight, which needs no database and has a request id', async () => {
     const before = app.trips();
-    const answer = await as('guest', 'OPTIONS', '/hasty/projects/1', undefined, { origin, ...asking });
+    const answer = await as('guest', 'OPTIONS', '/projects/1', undefined, { ...HASTY, origin, ...asking });
     expect([answer.status, allowed(answer), app.trips() - before]).toEqual([204, origin, 0]);
     expect(answer.headers.get('access-control-allow-methods')).toContain('PATCH');
     expect(answer.headers.get('access-control-allow-headers')).toBe('authorization,if-match');
@@ -129,7 +129,7 @@ describe('CORS', () => {
   });
 
   test.each(['/projects/1', '/transfers', '/nowhere'])('it may read the answer to %s and its headers', async (path) => {
-    const answer = await as('guest', 'GET', `/hasty${path}`, undefined, { origin });
+    const answer = await as('guest', 'GET', path, undefined, { ...HASTY, origin });
     expect(allowed(answer)).toBe(origin);
     expect(answer.headers.get('vary').split(', ').sort()).toEqual(['Authorization', 'Origin']);
     expect(answer.headers.get('access-control-expose-headers')).toMatch(
@@ -140,7 +140,9 @@ describe('CORS', () => {
 
   test.each([`${origin}.other.test`, 'http://app.example.test', 'null'])('%s is not allowed', async (other) => {
     for (const method of ['GET', 'OPTIONS']) {
-      expect(allowed(await as('guest', method, '/hasty/projects', undefined, { origin: other, ...asking }))).toBeNull();
+      expect(
+        allowed(await as('guest', method, '/projects', undefined, { ...HASTY, origin: other, ...asking })),
+      ).toBeNull();
     }
   });
 });

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, describe, expect, test } from 'vitest';
-import { DRIVERS, startApp, tripsOf } from './fixtures/start-app.ts';
+import { HASTY, startApp, tripsOf } from './fixtures/start-app.ts';
 
 const app = await startApp();
 afterAll(app.stop);
@@ -18,9 +18,9 @@ const productsLike = (pattern) => value('select count(*)::int from products wher
 const tagOf = async (who, path) => (await as(who, 'GET', path)).headers.get('etag');
 
 describe('Idempotency-Key', () => {
-  test.each(DRIVERS)('fifty concurrent donations with one key move the money once, on %s', async (_, root) => {
+  test.each(app.drivers)('fifty concurrent donations with one key move the money once, on %s', async (_, as) => {
     const [id, key] = [await newProject(), newKey()];
-    const answers = await fifty(() => as('owner', 'PATCH', root + donate(id, 7).path, undefined, key));
+    const answers = await fifty(() => as('owner', 'PATCH', donate(id, 7).path, undefined, key));
     expect(answers.map(({ status }) => status)).toEqual(Array(50).fill(204));
     expect(answers.filter(isReplay)).toHaveLength(49);
     expect(await balanceOf(id)).toBe('7.00');
@@ -165,11 +165,12 @@ describe('Idempotency-Key', () => {
       'k',
     ],
     ['a guest', 'guest', '/locations/nearby', { here: { lat: 0, lng: 0 } }, 'k'],
+    ['an app with no table for keys', 'admin', '/products', product('restocked').body, 'k', HASTY],
     ['an empty key', 'admin', '/products', product('restocked').body, ''],
     ['a key of 256 characters', 'admin', '/products', product('restocked').body, 'k'.repeat(256)],
     ['a batch with a key that is not ASCII', 'admin', '/batch', [product('restocked')], 'clé'],
-  ])('%s is refused, and nothing is done', async (_, who, path, body, key) => {
-    const { error } = (await as(who, 'POST', path, body, { 'idempotency-key': key })).body;
+  ])('%s is refused, and nothing is done', async (_, who, path, body, key, headers?) => {
+    const { error } = (await as(who, 'POST', path, body, { 'idempotency-key': key, ...headers })).body;
     expect(error).toMatchObject({ statusCode: 400, message: expect.stringMatching(/^`Idempotency-Key` cannot be/) });
     expect(await productsLike('restocked')).toBe(0);
     expect(await app.sql(`select from users where username = 'restocked'`)).toEqual([]);
@@ -183,12 +184,12 @@ describe('Idempotency-Key', () => {
 });
 
 describe('ETag', () => {
-  test.each(DRIVERS)('of fifty updates with one If-Match exactly one wins, on %s', async (_, root) => {
+  test.each(app.drivers)('of fifty updates with one If-Match exactly one wins, on %s', async (_, as) => {
     const id = await newProject();
     const headers = { 'if-match': await tagOf('owner', `/projects/${id}`) };
     // They all find the row as the tag describes it, and then wait for each other.
     await using rival = await app.rival(`select from projects where id = ${id} for update`);
-    const racing = fifty((i) => as('owner', 'PATCH', `${root}/projects/${id}`, { name: `Name ${i}` }, headers));
+    const racing = fifty((i) => as('owner', 'PATCH', `/projects/${id}`, { name: `Name ${i}` }, headers));
     await app.blocked(2);
     await rival.query('rollback');
     const answers = await racing;
@@ -292,10 +293,10 @@ describe('ETag', () => {
 });
 
 describe('POST /batch', () => {
-  test.each(DRIVERS)('runs in order in one trip, each request seeing those before, on %s', async (_, root) => {
+  test.each(app.drivers)('runs in order in one trip, each request seeing those before, on %s', async (_, as) => {
     const id = await newProject();
     const path = `/projects/${id}`;
-    const answer = await as('owner', 'POST', `${root}/batch`, [
+    const answer = await as('owner', 'POST', '/batch', [
       { method: 'patch', path, body: { name: 'Renamed' }, headers: { 'If-Match': await tagOf('owner', path) } },
       donate(id, 10),
       withdraw(id, 2.5),
@@ -345,14 +346,14 @@ describe('POST /batch', () => {
     expect(await productsLike('undone')).toBe(0);
   });
 
-  test.each(DRIVERS)(
+  test.each(app.drivers)(
     'a broken constraint is traced to its request wherever that is, with a key too, on %s',
-    async (_, root) => {
+    async (_, as) => {
       const id = await newProject();
       for (const index of [0, 1, 2, 3, 4]) {
         const read = { method: 'GET', path: `/projects/${id}` };
         const requests = [read, donate(id, 1), read, donate(id, 1)].toSpliced(index, 0, withdraw(id, 3));
-        const { error } = (await as('owner', 'POST', `${root}/batch`, requests, index % 2 ? {} : newKey())).body;
+        const { error } = (await as('owner', 'POST', '/batch', requests, index % 2 ? {} : newKey())).body;
         expect(error).toMatchObject({ statusCode: 409, details: { index } });
         expect(error.message).toBe(`Request ${index} of the batch: The balance is lower than this amount.`);
       }

@@ -47,6 +47,7 @@ async function crash() {
     if (failure) return;
     await postgres.kill();
     await sleep(500);
+    assert.equal((await api.request('GET', '/health')).status, 503);
     await postgres.restart();
     console.log(`Killed and restarted Postgres at operation ${begun} of ${OPERATIONS}.`);
   }

@@ -15,7 +15,8 @@ import { idempotencyKey, runPlans } from './run-plans.ts';
 /** LoopBack's clients send the token bare, or as `access_token` in the URL. */
 function tokenOf(header: string | null, parameter: unknown): string | undefined {
   if (header && parameter !== undefined) throw badToken('is given both in the header and in the URL');
-  if (parameter !== undefined) return typeof parameter === 'string' ? parameter : '';
+  // A copy, since the token is cached, and V8 keeps a whole URL alive for the sake of a slice of it.
+  if (parameter !== undefined) return typeof parameter === 'string' ? structuredClone(parameter) : '';
   return header ? header.replace(/^Bearer +/i, '') : undefined;
 }
 
