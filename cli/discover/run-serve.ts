@@ -47,5 +47,6 @@ export async function runServe(url: string, flags: ServeFlags): Promise<void> {
   const access = flags.policy === undefined ? 'read-only' : `under ${flags.policy}`;
   console.log(`Serving ${counted(resources.length, 'resource')} at ${server.url}, ${access}:`);
   console.log(resources.map((resource) => `  /${resource}`).join('\n'));
+  console.log(`The explorer is at ${server.url}/explorer.`);
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => server.close());
 }

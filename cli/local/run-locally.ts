@@ -100,7 +100,7 @@ async function start(lifetime: Lifetime, port: number | undefined): Promise<void
   console.log(`\nPostgres is at ${nameDatabase(url)}; its URL is in .dev.vars.`);
   if (withWorker)
     console.log(
-      `The API is at http://127.0.0.1:${port}. Try:\n\n  curl http://127.0.0.1:${port}${await examplePath()}\n`,
+      `The API is at http://127.0.0.1:${port}. Open it in a browser, or try:\n\n  curl http://127.0.0.1:${port}${await examplePath()}\n`,
     );
   console.log('Ready. Ctrl-C stops everything.');
 }

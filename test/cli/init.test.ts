@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { refuseToOverwrite } from '../../cli/discover/write-files.ts';
 import { findSource } from '../../cli/init/find-source.ts';
 import { nameFor, runInit } from '../../cli/init/run-init.ts';
 import { loadWorker } from '../../cli/load-app.ts';
@@ -38,6 +39,15 @@ test('a blank app serves accounts only, and has no demo data', async () => {
   const { tags } = await (await (await loadWorker(root)).request('/openapi.json')).json();
   expect(tags.map(({ name }) => name)).toEqual(['Accounts', 'policies', 'roleAssignments', 'users', 'API']);
   expect(existsSync(join(root, 'schema/demo-data.ts'))).toBe(false);
+});
+
+test("discovery may replace a blank app's files, but not one that was edited", () => {
+  const { root, write, read } = scratch();
+  runInit(root, { blank: true }, '^1.0.0');
+  const files = { 'schema/index.ts': 'new', 'policies/policy.csv': 'new' };
+  refuseToOverwrite(root, files);
+  write('policies/policy.csv', `${read('policies/policy.csv')}# mine`);
+  expect(() => refuseToOverwrite(root, files)).toThrow('would overwrite policies/policy.csv.');
 });
 
 test.each([

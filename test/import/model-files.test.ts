@@ -67,11 +67,13 @@ test('a LoopBack 2 app keeps its user columns and merges on PUT', () => {
 test('a model is served where LoopBack served it', () => {
   const models = [
     { name: 'Person' },
+    { name: 'Staff' },
+    { name: 'Weather' },
     { name: 'Goose', plural: 'Flock' },
     { name: 'Book', http: { path: '/the-books' } },
   ];
   const { paths } = importLoopback(writeLoopbackApp(models, { 'server/config.json': { restApiRoot: '/v1' } }));
-  expect(paths).toEqual(['/v1/People', '/v1/Flock', '/v1/the-books']);
+  expect(paths).toEqual(['/v1/People', '/v1/Staffs', '/v1/Weather', '/v1/Flock', '/v1/the-books']);
 });
 
 test("the app's code is warned of and never run, and --strict then writes nothing", async () => {

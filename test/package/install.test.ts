@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { createTestDatabase } from 'rowgate/testing';
+import { createTestDatabase, TEST_JWT_SECRET } from 'rowgate/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { withConnection } from '../../cli/migrate/connect.ts';
 import { codeBlocksOf } from '../support/code-blocks.ts';
@@ -88,7 +88,9 @@ describe('from the tarball', () => {
       console.log('got', explorer.status, await createClient({ url: server.url }).resource('projects').count());
       process.kill(process.pid, 'SIGTERM');`;
     writeFileSync(join(app, 'server.ts'), server.code + visit);
-    expect(await sh(`PORT=0 DATABASE_URL=${url} npx node server.ts`, app)).toContain('got 200 0');
+    expect(await sh(`PORT=0 JWT_SECRET=${TEST_JWT_SECRET} DATABASE_URL=${url} npx node server.ts`, app)).toContain(
+      'got 200 0',
+    );
   });
 
   test("the client's types come through the compiled package", async () => {

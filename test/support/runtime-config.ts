@@ -3,6 +3,6 @@ import { mergeConfig } from 'vitest/config';
 import base from '../../vitest.config.ts';
 
 export function httpSuiteOn(runtime: 'hyperdrive' | 'node') {
-  const exclude = ['test/{cli,db,discover,docs,import,schema}/**'];
+  const exclude = ['test/{cli,db,discover,docs,import,schema,types}/**'];
   return mergeConfig(base, { test: { exclude, env: { ROWGATE_TEST_RUNTIME: runtime } } });
 }

@@ -1,7 +1,9 @@
 // Fills in the relations' defaults, and adds the key properties and link models that LoopBack would.
+
+// LoopBack's own inflector, so that every name stays.
+import inflection from 'inflection';
 import { AUTH_MODELS } from './built-in-models.ts';
 import type { RelationSettings } from './file-shapes.ts';
-import { loopbackPlural } from './loopback-plural.ts';
 import { idsOf, isA, type Link, type Model, type Warn } from './model.ts';
 import { GENERATED_ID } from './resolve-models.ts';
 
@@ -103,7 +105,7 @@ function keepColumns(source: Model, name: string, target: Model | undefined, set
   } else if (type === 'embedsOne' || type === 'embedsMany') {
     const { model = name, property } = settings;
     const key =
-      property ?? lowerCamel(type === 'embedsOne' ? model : (target?.settings.plural ?? loopbackPlural(model)));
+      property ?? lowerCamel(type === 'embedsOne' ? model : (target?.settings.plural ?? inflection.pluralize(model)));
     add(source, key === name ? `_${name}` : key, { type: 'object' });
   }
 }

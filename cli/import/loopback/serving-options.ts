@@ -1,9 +1,10 @@
 // Paths, hidden fields and validation: what goes into `schema/resources.ts`.
 import { kebabCase } from 'change-case';
+// LoopBack's own inflector, so that every name stays.
+import inflection from 'inflection';
 import type { Resource } from '../../discover/blueprint.ts';
 import { Source } from '../../discover/source/literals.ts';
 import { AUTH_MODELS } from './built-in-models.ts';
-import { loopbackPlural } from './loopback-plural.ts';
 import { hiddenOf, idsOf, isA, type Model, type Warn } from './model.ts';
 import { type App, MODEL_CONFIG } from './read-app.ts';
 
@@ -15,8 +16,9 @@ export function isServed(model: Model, warn: Warn): boolean {
 
 export function pathOf(app: App, model: Model, warn: Warn): string {
   const { http, plural, normalizeHttpPath = app.config.remoting?.rest?.normalizeHttpPath } = model.settings;
-  const written = (http?.path ?? plural ?? loopbackPlural(model.name)).replace(/^\/+|\/+$/g, '');
-  const path = (normalizeHttpPath ? kebabCase(written) : written).replace(/[/?#]+/g, '-') || loopbackPlural(model.name);
+  const written = (http?.path ?? plural ?? inflection.pluralize(model.name)).replace(/^\/+|\/+$/g, '');
+  const path =
+    (normalizeHttpPath ? kebabCase(written) : written).replace(/[/?#]+/g, '-') || inflection.pluralize(model.name);
   if (!/^[^/?#]+$/.test(written)) warn(model.file, 'http.path', `a path is one segment, so it becomes /${path}`);
   return path;
 }
