@@ -155,7 +155,7 @@ describe('bodies', () => {
 
 describe('errors', () => {
   test('the manual lists exactly the codes that there are', () => {
-    const rows = readFileSync('docs/rest-api.md', 'utf8').matchAll(/^\| (\d{3}) \| `(\w+)`/gm);
+    const rows = readFileSync('docs/rest-api.md', 'utf8').matchAll(/^\| (\d{3}) +\| `(\w+)`/gm);
     expect(Object.fromEntries([...rows].map(([, status, code]) => [code, Number(status)]))).toEqual(ERROR_STATUS);
   });
 

@@ -161,6 +161,35 @@ describe('values', () => {
   });
 });
 
+test('an id with milliseconds finds a key with microseconds, and writes to one row only', async () => {
+  const insert = (fraction) => api.sql(`insert into readings values ('a', '2022-01-01T00:00:00.${fraction}Z', 1)`);
+  const at = (fraction) => `/readings/YQ==,2022-01-01T00:00:00.${fraction}Z`;
+  await Promise.all(['212345', '213'].map(insert));
+  const row = await call(`GET ${at('212')}`);
+  expect(await call(`PUT ${at('212')}`, { ...row, value: 2 })).toEqual({ ...row, value: 2 });
+  expect(await call('PUT /readings', { ...row, value: 3 })).toEqual({ ...row, value: 3 });
+
+  await insert('212999');
+  expect((await call(`GET ${at('212')}`)).value).toBe(3);
+  await refused(400, `PATCH ${at('212')}`, { value: 4 });
+  await refused(400, 'PUT /readings', row);
+  await refused(400, `DELETE ${at('212')}`);
+  expect(await call(`DELETE ${at('212999')}`)).toEqual({ count: 1 });
+  expect(await stored(`select to_char(at, 'US ') || value from readings where sensor = 'a' order by at`)).toEqual([
+    '212345 3',
+    '213000 1',
+  ]);
+});
+
+test('a materialized view says when it is not populated, and a domain may have capitals in its name', async () => {
+  await api.sql(`create domain "Pos" as int check (value > 0);
+    create materialized view ranks as select generate_series(9, 10)::"Pos" as rank with no data`);
+  expect((await refused(500, 'GET /ranks')).message).toContain('REFRESH MATERIALIZED VIEW');
+  await api.sql('refresh materialized view ranks');
+  expect(await call('GET /ranks?where[rank][gt]=9')).toEqual([{ rank: '10' }]);
+  await refused(400, 'GET /ranks?where[rank]=-1');
+});
+
 describe('generated values', () => {
   test('a generated column is read-only, but may be sent back', async () => {
     const row = await call('POST /gadgets', { price: 4 });

@@ -142,14 +142,19 @@ export function translateError(thrown: unknown, attempt: Attempt): ApiError {
       'The request took too long (the limit `statementMs`), and nothing was changed. Narrow it, or try again.';
     return new ApiError('STATEMENT_TIMEOUT', message, { retryAfter: 1, reason });
   }
-  const violated = violation(error, attempt);
+  const violated = attempt.writes ? violation(error, attempt) : undefined;
   if (violated) return violated;
-  if (isBadValue(error) || code === '42883') {
+  // On a read, a failed check is a domain's.
+  if (isBadValue(error) || code === '42883' || code === '23514') {
     return new ApiError('INVALID_FILTER', 'A value or operator in the filter, id or cursor does not suit its field.', {
       reason,
     });
   }
   if (/^(08|25006|28|3D|40|53|57|58)/.test(code)) return unavailable(reason, attempt.writes && isLost(error));
+  if (code === '55000' && error.message.includes('materialized view')) {
+    const message = 'A materialized view has not been populated. Run `REFRESH MATERIALIZED VIEW` on it.';
+    return new ApiError('MISCONFIGURED', message, { reason: error.message });
+  }
   if (['42P01', '42703', '42704'].includes(code)) {
     // These messages name a table, column or type, and never a value.
     return new ApiError('MISCONFIGURED', 'The database does not match the schema. Run `rowgate migrate`.', {

@@ -65,6 +65,12 @@ export function quoteName(...parts: (string | undefined)[]): string {
   return parts.flatMap((part) => (part === undefined ? [] : `"${part.replaceAll('"', '""')}"`)).join('.');
 }
 
+/** drizzle-kit knows the type `"Pos"` as `Pos`. A name all in capitals is more likely SQL's own spelling, as in `CITEXT`. */
+function customName(name: string): string {
+  const isExact = !/[".(]/.test(name) && (/[^\w ]/.test(name) || (/[A-Z]/.test(name) && /[a-z]/.test(name)));
+  return isExact ? quoteName(name) : name;
+}
+
 export function typeOfColumn(column: PgColumn): FieldType {
   const declared = column.getSQLType();
   const dimensions = column.dimensions + (/(?:\[\d*\])+$/.exec(declared)?.[0].match(/\[/g)?.length ?? 0);
@@ -75,7 +81,7 @@ export function typeOfColumn(column: PgColumn): FieldType {
   }
   const name = declared.replace(/(?:\[\d*\])+$/, '').replace(/ ?\([\w, ]*\)/, '');
   const builtIn = column.columnType !== 'PgCustomColumn' && Object.hasOwn(BUILT_IN, name) ? BUILT_IN[name] : undefined;
-  if (!builtIn) return { kind: 'other', sql: UNSIZED[name] ?? name, dimensions };
+  if (!builtIn) return { kind: 'other', sql: UNSIZED[name] ?? customName(name), dimensions };
   const [kind, sql] = builtIn;
   const [size, scale] = /\((\d+)(?:, ?(-?\d+))?\)/.exec(declared)?.slice(1) ?? [name === 'char' ? '1' : undefined];
   if (size === undefined || (kind !== 'text' && kind !== 'numeric')) return { kind, sql, dimensions, values };

@@ -3,12 +3,41 @@ import { ApiError, quote } from '../errors.ts';
 import { foreignKeyOf } from '../model/constraints.ts';
 import type { Field, Join, Resource } from '../model/resource.ts';
 import { scopeOf } from './parse-where.ts';
-import { type Address, ALWAYS, and, type Condition, NEVER, type Parent, type Place, type Values } from './tree.ts';
+import {
+  type Address,
+  ALWAYS,
+  and,
+  type Comparison,
+  type Condition,
+  NEVER,
+  type Parent,
+  type Place,
+  type Values,
+} from './tree.ts';
+
+/** A timestamp is read to the millisecond, so in an id it stands for that whole millisecond. */
+function isRounded(field: Field, value = ''): boolean {
+  return field.type.kind === 'timestamp' && /\.\d{3}Z$/.test(value);
+}
+
+/** Whether the place is at most one row by its id alone. */
+export function isOneRow({ resource, id }: Place): boolean {
+  return id !== undefined && !resource.key.some((field, i) => isRounded(field, id[i]));
+}
 
 export function byKey({ resource, id }: Address): Condition {
   return and(
-    ...resource.key.map((field, i): Condition => ({ kind: 'compare', field, operator: '=', value: id[i] ?? '' })),
+    ...resource.key.map((field, i) => {
+      const value = id[i] ?? '';
+      const is = (operator: Comparison, to = value): Condition => ({ kind: 'compare', field, operator, value: to });
+      return isRounded(field, value) ? and(is('>='), is('<=', value.replace('Z', '999Z'))) : is('=');
+    }),
   );
+}
+
+export function severalMatch({ resource, id }: Place): ApiError {
+  const advice = id ? "Give the id's timestamp to the microsecond." : 'Narrow the condition.';
+  return new ApiError('BAD_REQUEST', `Several rows of ${quote(resource.name)} match, where one is needed. ${advice}`);
 }
 
 /** The row that a body's key names, if it has the whole key. */

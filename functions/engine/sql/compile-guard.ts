@@ -1,6 +1,6 @@
 // Deciding an action on one row before anything else happens.
 import { refusal } from '../access/grants.ts';
-import { notFound, rowsAt } from '../query/place.ts';
+import { isOneRow, notFound, rowsAt, severalMatch } from '../query/place.ts';
 import { ALWAYS, and, type Condition, type Place } from '../query/tree.ts';
 import type { Builder, Check } from './builder.ts';
 import { granted, newRow } from './compile-condition.ts';
@@ -20,6 +20,7 @@ export function guardRow(b: Builder, place: Place, { action, lock, where = ALWAY
   const grant = action === undefined ? ALWAYS : b.grants.row(place.resource, action);
   const found = `select ${granted(b, grant, row)} as granted${ifMatch ? `, ${hasTag(b, place.resource, ifMatch, row)} as current` : ''} ${matching(b, place, and(rowsAt(place), where), row)}`;
   const checks: Check[] = [['count(*) = 0', () => notFound(place)]];
+  if (place.id && !isOneRow(place)) checks.push(['count(*) > 1', () => severalMatch(place)]);
   if (action !== undefined)
     checks.push(['not bool_and(x.granted is true)', () => refusal(b.grants, action, place.resource.name)]);
   if (ifMatch) checks.push(['not bool_and(x.current)', stale]);

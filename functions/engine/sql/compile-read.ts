@@ -3,7 +3,7 @@ import { type ApiError, quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { type Relation, visibleFields } from '../model/resource.ts';
 import { scopeOf } from '../query/parse-where.ts';
-import { byKey, rowsAt } from '../query/place.ts';
+import { byKey, isOneRow, rowsAt } from '../query/place.ts';
 import { and, type Condition, type Operation, type Place, type Selection } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { all, joined, newRow, type Row, readable, visible } from './compile-condition.ts';
@@ -121,7 +121,7 @@ function body(b: Builder, operation: Operation & { kind: 'list' | 'one' | 'count
       : `select concat('{"exists":', exists(select ${rows})::text, '}') as body, ${NO_MARK}`;
   }
   const selection = { ...operation.selection, where: and(here, operation.selection.where) };
-  if (operation.kind === 'one') return one(b, selection, operation.id !== undefined);
+  if (operation.kind === 'one') return one(b, selection, isOneRow(operation));
   return list(b, selection, newRow(b, 'set'), 'true', operation.paged ? 'paged' : 'whole');
 }
 

@@ -3,7 +3,18 @@ import { UNGUARDED } from '../access/grants.ts';
 import { ApiError, ConfigurationError, quote, validationError } from '../errors.ts';
 import { type Field, fieldAt } from '../model/resource.ts';
 import { problemsAsNewRow } from '../query/parse-body.ts';
-import { byKey, byKeyIn, type Link, linkAt, linksTo, notFound, rowsAt, tiesAt } from '../query/place.ts';
+import {
+  byKey,
+  byKeyIn,
+  isOneRow,
+  type Link,
+  linkAt,
+  linksTo,
+  notFound,
+  rowsAt,
+  severalMatch,
+  tiesAt,
+} from '../query/place.ts';
 import {
   type Address,
   ALWAYS,
@@ -13,6 +24,7 @@ import {
   NEVER,
   type Operation,
   type Parent,
+  type Place,
 } from '../query/tree.ts';
 import { type Builder, type Check, createBuilder } from './builder.ts';
 import { column, condition, newRow } from './compile-condition.ts';
@@ -37,9 +49,8 @@ const present = (fields: readonly Field[]): Condition =>
   and(...fields.map((field): Condition => ({ kind: 'null', field, negated: true })));
 const mustExist = (operation: Operation): Check[] => [[`not exists(select from ${STORED})`, () => notFound(operation)]];
 
-function atMostOne({ resource }: Table): Check {
-  const message = `Several rows of ${quote(resource.name)} match, and only one can be updated this way. Narrow the condition.`;
-  return [`exists(select from ${STORED} offset 1)`, () => new ApiError('BAD_REQUEST', message)];
+function atMostOne(place: Place): Check[] {
+  return isOneRow(place) ? [] : [[`exists(select from ${STORED} offset 1)`, () => severalMatch(place)]];
 }
 
 /** Gives `fields` the values of `sources` in a row that a guard has already found. */
@@ -136,7 +147,7 @@ function update(b: Builder, operation: Write<'update'>): string {
     replace,
     ifMatch,
     ties: tiesAt(operation),
-    checks: where ? [] : [...mustExist(operation), ...(operation.id ? [] : [atMostOne(tableOf(operation))])],
+    checks: where ? [] : [...mustExist(operation), ...atMostOne(operation)],
   });
   return outcome(b, [updated], where ? countJson(updated) : `coalesce(${writtenJson(b, updated)}, '{}')`, !where);
 }
@@ -174,7 +185,7 @@ function upsert(b: Builder, operation: Write<'upsert'>): string {
         shape: operation.where ? 'set' : 'probe',
         change: body,
         replace,
-        checks: [atMostOne(table)],
+        checks: atMostOne(table),
       }),
     );
   }
@@ -210,7 +221,7 @@ function remove(b: Builder, operation: Write<'delete'>): string {
     where: and(rowsAt(operation), where ?? ALWAYS),
     shape: where ? 'set' : 'probe',
     ifMatch,
-    checks: parent && !where ? mustExist(operation) : [],
+    checks: [...(parent && !where ? mustExist(operation) : []), ...(id ? atMostOne(operation) : [])],
   });
   return outcome(b, [deleted], countJson(deleted), false);
 }
@@ -220,6 +231,7 @@ function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
   const link = linkAt(operation);
   if (!link) throw new ConfigurationError('Only a through relation has links.');
   const table = linkTable(link);
+  if (id && !isOneRow(operation)) guardRow(b, { resource, id });
   const where = linksTo(
     link,
     id ? byKey({ resource, id }) : (operation.kind === 'unlink' && operation.where) || ALWAYS,
@@ -233,7 +245,7 @@ function linking(b: Builder, operation: Write<'link' | 'unlink'>): string {
   const links = (row = newRow(b, 'probe')): string => matching(b, link, where, row);
   // The same from either end.
   takeTurn(b, table, [link.parent.id, id].toSorted());
-  const checks = [...change.values.keys()].some((field) => !link.ends.includes(field)) ? [atMostOne(table)] : [];
+  const checks = [...change.values.keys()].some((field) => !link.ends.includes(field)) ? atMostOne(table) : [];
   const updated = updateRows(b, {
     ...table,
     where,
