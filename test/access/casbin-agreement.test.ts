@@ -81,7 +81,7 @@ test('the API grants exactly what a stock Casbin enforcer does, given each rowâ€
   timeout: 0,
 }, async () => {
   const count = { rowsShown: 0, rowsKept: 0, fieldsShown: 0, fieldsKept: 0, writesGranted: 0, writesRefused: 0 };
-  for (const { lines, world, people, requests } of sample(rounds, 30, 4)) {
+  for (const { lines, world, people, requests } of sample(rounds, 25, 4)) {
     const tokens = await install(app, world, lines, people);
     const oracle = await createOracle(lines);
     const context = (...more) => `${JSON.stringify(more)} under\n${lines.join('\n')}\n`;

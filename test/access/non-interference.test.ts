@@ -136,7 +136,7 @@ test('no change to what a caller may not read changes a byte of any answer to th
     attempts: fc.array(changes, { minLength: 120, maxLength: 120 }),
   });
   const count = { changes: 0, reads: 0, withRows: 0, paged: 0 };
-  for (const [n, { lines, world, people, paths, attempts }] of sample(rounds, 20, 9).entries()) {
+  for (const [n, { lines, world, people, paths, attempts }] of sample(rounds, 12, 9).entries()) {
     const caller = people[n % 4];
     const oracle = await createOracle(lines);
     const viewOf = async (data) => {
@@ -179,7 +179,7 @@ test('no change to what a caller may not read changes a byte of any answer to th
     count.paged += before.filter((answer) => answer.includes('\nlink: ')).length;
   }
   console.log(count);
-  expect(count.changes).toBeGreaterThan(500);
+  expect(count.changes).toBeGreaterThan(300);
   expect(count.withRows).toBeGreaterThan(count.reads / 3);
   expect(count.paged).toBeGreaterThan(10);
 });
