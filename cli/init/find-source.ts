@@ -5,7 +5,13 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { manifest, PACKAGE_ROOT } from '../manifest.ts';
 
 function readJson(file: string) {
-  return existsSync(file) ? JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, '')) : {};
+  if (!existsSync(file)) return {};
+  try {
+    // TextDecoder drops a byte-order mark.
+    return JSON.parse(new TextDecoder().decode(readFileSync(file)));
+  } catch (error) {
+    throw new Error(`${file} is not JSON in UTF-8: ${(error as Error).message}`, { cause: error });
+  }
 }
 
 /** npm's specifier for the package at `root`, or undefined if no record of its installation leads anywhere. */

@@ -94,6 +94,12 @@ test.each([
   expect(findSource(join(root, 'home/node_modules/rowgate'))).toBe(expected?.replace('ROOT', root));
 });
 
+test('a damaged package.json is named', () => {
+  const { root, write } = scratch();
+  write('package.json', '{"private": true,}');
+  expect(() => findSource(join(root, 'node_modules/rowgate'))).toThrow(`${join(root, 'package.json')} is not JSON`);
+});
+
 test('the checkout runs from source', () => {
   const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
   expect(JSON.stringify(exports), 'after an interrupted `npm pack`, run `npm run postpack`').not.toContain('dist/');

@@ -4,5 +4,7 @@ import base from '../../vitest.config.ts';
 
 export function httpSuiteOn(runtime: 'hyperdrive' | 'node') {
   const exclude = ['test/{cli,db,discover,docs,import,schema,types}/**'];
-  return mergeConfig(base, { test: { exclude, env: { ROWGATE_TEST_RUNTIME: runtime } } });
+  // Locally, Hyperdrive pools nothing, so each request pays for a new Postgres connection.
+  const testTimeout = 180_000;
+  return mergeConfig(base, { test: { exclude, testTimeout, env: { ROWGATE_TEST_RUNTIME: runtime } } });
 }
