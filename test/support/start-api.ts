@@ -21,7 +21,8 @@ export const RUNTIME = process.env.ROWGATE_TEST_RUNTIME ?? 'neon';
 async function checkAt(api: TestApi, root: string) {
   const response = await api.fetch(`${root}/openapi.json`, { headers: { 'x-request-id': 'find-openapi' } });
   const text = await response.text();
-  if (response.status >= 500) throw new Error(`The OpenAPI document failed: ${text}`);
+  if (response.status >= 500 && response.headers.has('x-request-id'))
+    throw new Error(`The OpenAPI document failed: ${text}`);
   if (response.ok) return text.startsWith('{"openapi":"3.') ? createResponseCheck(JSON.parse(text)) : undefined;
   const ours = () => api.logs.findIndex((line) => line.includes('find-openapi'));
   for (let i = 0; i < 50 && response.headers.has('x-request-id') && ours() < 0; i++) await setTimeout(10);

@@ -38,8 +38,20 @@ for (const { properties = {} } of Object.values(spec.components.schemas)) {
   for (const name of Object.keys(properties)) if (properties[name]['x-relation']) delete properties[name];
 }
 
+// Its own resolver parses the whole document, which takes seconds, to open one operation. All references here are local.
+const at = (keys) => keys.reduce((node, key) => node?.[key], spec);
+function unfold(node, open) {
+  if (typeof node !== 'object' || node === null) return node;
+  if (Array.isArray(node)) return node.map((item) => unfold(item, open));
+  const { $ref: to } = node;
+  if (typeof to === 'string') return open.includes(to) ? { type: 'object' } : unfold(at(to.split('/').slice(1)), [...open, to]);
+  return Object.fromEntries(Object.entries(node).map(([key, value]) => [key, unfold(value, open)]));
+}
+const resolveSubtree = async (_, path) => ({ spec: unfold(at(path), []), errors: [] });
+
 const ui = SwaggerUIBundle({
   spec,
+  plugins: [() => ({ fn: { resolveSubtree } })],
   domNode: document.querySelector('main'),
   docExpansion: 'none',
   defaultModelsExpandDepth: -1,
