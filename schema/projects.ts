@@ -46,7 +46,7 @@ export const transfers = pgTable(
   },
   (t) => [
     index('transfers_project_idx').on(t.projectId, t.id),
-    index('transfers_user_idx').on(t.userId),
+    index('transfers_user_idx').on(t.userId, t.id),
     check('transfers_amount_check', sql`${t.amount} <> 0`),
   ],
 );

@@ -1,6 +1,6 @@
 // The engine as a Hono app.
 import { type Context, Hono } from 'hono';
-import { basePath } from 'hono/route';
+import { baseRoutePath } from 'hono/route';
 import { buildEngine, type EngineOptions } from './build-engine.ts';
 import type { Env } from './db/connect.ts';
 import { allowOrigins } from './http/allow-origins.ts';
@@ -95,7 +95,7 @@ export function createApi<S extends object>(options: ApiOptions<S>): Hono {
   const api = app.basePath(options.basePath?.replace(/\/$/, '') || '/');
   if (options.cors?.length) api.use(allowOrigins(options.cors));
   api.all('*', (c, next) => {
-    const [root, path] = splitPath(c, basePath(c));
+    const [root, path] = splitPath(c, baseRoutePath(c));
     const page = isSafe(c.req.method) && pages.get(path);
     if (page) return show(c, page, root);
     let route: Route | Error | undefined;

@@ -9,22 +9,22 @@ const { projects, transfers } = schema;
 const page = z.object({ after: z.string().optional() });
 
 // Kept as text, so that money never passes through a float.
-const amount = z.object({
+const payment = z.object({
   amount: z.coerce
     .string()
     .regex(/^(?=.*[1-9])\d{1,12}(\.\d{1,2})?$/, 'must be a positive number with at most two decimals'),
 });
 
-/** The policy lets nobody write a balance or a transfer, so these two statements are the only way that either changes. */
-function move({ caller, unguarded: { db } }: StatementContext<typeof schema>, id: string, change: string) {
+/** The policy lets nobody write a balance or a transfer, so this statement is the only way that either changes. */
+function move({ caller, unguarded: { db } }: StatementContext<typeof schema>, id: string, amount: string) {
+  const projectId = Number(id);
+  const balance = sql`${projects.balance} + ${amount}`;
+  const moved = db.$with('moved').as(db.update(projects).set({ balance }).where(eq(projects.id, projectId)));
   return [
     db
-      .update(projects)
-      .set({ balance: sql`${projects.balance} + ${change}` })
-      .where(eq(projects.id, Number(id))),
-    db
+      .with(moved)
       .insert(transfers)
-      .values({ projectId: Number(id), userId: caller.id ? Number(caller.id) : null, amount: change }),
+      .values({ projectId, userId: caller.id ? Number(caller.id) : null, amount }),
   ];
 }
 
@@ -62,7 +62,7 @@ export const donate = defineMethod(schema, {
   verb: 'PATCH',
   path: '/projects/{id}/donate',
   description: "Adds to a project's balance.",
-  input: amount,
+  input: payment,
   statements: (context) => move(context, context.id, context.input.amount),
 });
 
@@ -71,7 +71,7 @@ export const withdraw = defineMethod(schema, {
   verb: 'PATCH',
   path: '/projects/{id}/withdraw',
   description: "Takes from a project's balance.",
-  input: amount,
+  input: payment,
   conflicts: { projects_balance_check: 'The balance is lower than this amount.' },
   statements: (context) => move(context, context.id, `-${context.input.amount}`),
 });

@@ -12,24 +12,26 @@ import type { RowRoles } from './row-roles.ts';
 /** Plain SQL does not move the revision, so this often a transaction compares the lines themselves. */
 const AUDIT_MS = 30_000;
 
+const NO_ROLES: readonly string[] = [];
+
 export const CELLS = ['ptype', 'v0', 'v1', 'v2', 'v3', 'v4', 'v5'];
 
 /** What a transaction was compiled for. */
 export interface Stamp {
   readonly assigned: readonly string[];
-  readonly revision: string;
+  readonly revision: string | null;
   /** Of the stored lines, when it is time to compare them. */
   readonly digest: string | undefined;
 }
 
 /** The database's answer to a stamp that is out of date. */
-export interface Truth {
-  readonly session?: boolean;
-  readonly assigned?: readonly string[];
-  readonly revision?: string;
-  /** The stored lines as JSON text, unless the stamp was right about them. */
-  readonly lines?: string | null;
-}
+export type Truth = readonly [
+  sessionIsOpen: boolean | null,
+  assigned: readonly string[] | null,
+  revision: string | null,
+  /** The stored lines as JSON text, if the stamp had a digest and was wrong about them. */
+  lines?: string | null,
+];
 
 export interface Belief {
   readonly stamp: Stamp;
@@ -43,12 +45,16 @@ export interface LivePolicy {
   /** The database agreed with the stamp of a transaction begun at `since`. */
   confirm(stamp: Stamp, since: number): void;
   correct(caller: Caller, truth: Truth, since: number): void;
+  /** Has the next transaction compare the stored lines. */
+  doubt(): void;
 }
 
 interface Loaded {
   readonly digest: string;
   readonly policy: Policy | ConfigurationError;
   readonly grants: QuickLRU<string, Grants>;
+  /** Lives as long as the token cache keeps the caller. */
+  readonly byCaller: WeakMap<Caller, { readonly assigned: readonly string[]; readonly grants: Grants }>;
 }
 
 export function storedRow(row: Readonly<Record<string, unknown>>): PolicyRow {
@@ -64,11 +70,16 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
     digest,
     policy,
     grants: new QuickLRU({ maxSize: 200 }),
+    byCaller: new WeakMap(),
   });
   const assignments = new QuickLRU<string, readonly string[]>({ maxSize: 5000 });
   let current: Loaded | undefined;
-  let revision = '';
+  let revision: string | null = null;
   let auditedAt = Number.NEGATIVE_INFINITY;
+
+  const doubt = (): void => {
+    auditedAt = Number.NEGATIVE_INFINITY;
+  };
 
   const load = (text: string): Loaded['policy'] => {
     try {
@@ -85,8 +96,8 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
   return {
     believe(caller) {
       current ??= loaded(digestOf('[]'), file);
-      const { digest, policy, grants } = current;
-      const assigned = (caller.id !== null && assignments.get(caller.id)) || caller.assignedHint || [];
+      const { digest, policy, grants, byCaller } = current;
+      const assigned = (caller.id !== null && assignments.get(caller.id)) || caller.assignedHint || NO_ROLES;
       const due = policy instanceof Error || Date.now() - auditedAt > AUDIT_MS;
       const usable = (): Policy => {
         if (!(policy instanceof Error)) return policy;
@@ -104,10 +115,13 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
         stamp: { assigned, revision, digest: due ? digest : undefined },
         policy: usable,
         grants() {
+          const known = byCaller.get(caller);
+          if (known?.assigned === assigned) return known.grants;
           const subjects = subjectsOf(usable(), caller, assigned.filter(isNamedRole));
           const key = subjects.join('\n');
           const found = grants.get(key) ?? createGrants(usable(), rowRoles, subjects);
           grants.set(key, found);
+          byCaller.set(caller, { assigned, grants: found });
           return found;
         },
       };
@@ -115,13 +129,17 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
     confirm(stamp, since) {
       if (stamp.digest !== undefined && stamp.digest === current?.digest) auditedAt = since;
     },
-    correct(caller, truth, since) {
-      if (caller.id !== null && truth.assigned) assignments.set(caller.id, truth.assigned);
-      if (typeof truth.lines !== 'string') return;
-      const digest = digestOf(truth.lines);
-      if (digest !== current?.digest) current = loaded(digest, load(truth.lines));
-      revision = truth.revision ?? '';
-      auditedAt = since;
+    correct(caller, [, assigned, actual, lines], since) {
+      if (caller.id !== null && assigned) assignments.set(caller.id, assigned);
+      if (typeof lines === 'string') {
+        const digest = digestOf(lines);
+        if (digest !== current?.digest) current = loaded(digest, load(lines));
+        [revision, auditedAt] = [actual, since];
+      } else if (actual !== revision) {
+        // A revision is only ever taken together with its lines.
+        doubt();
+      }
     },
+    doubt,
   };
 }

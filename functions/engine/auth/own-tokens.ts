@@ -35,9 +35,19 @@ export function signToken(
     .sign(new TextEncoder().encode(secret));
 }
 
+let imported: { secret: string; key: CryptoKey } | undefined;
+
+async function keyOf(secret: string): Promise<CryptoKey> {
+  if (imported?.secret === secret) return imported.key;
+  const bytes = new TextEncoder().encode(secret);
+  const key = await crypto.subtle.importKey('raw', bytes, { name: 'HMAC', hash: 'SHA-256' }, false, ['verify']);
+  imported = { secret, key };
+  return key;
+}
+
 /** Whether its session is still open is for the stamp to say. */
 export async function verifyOwnToken(secret: string, token: string): Promise<Caller | undefined> {
-  const { payload } = await jwtVerify(token, new TextEncoder().encode(secret), {
+  const { payload } = await jwtVerify(token, await keyOf(secret), {
     algorithms: ['HS256'],
     issuer: OWN_ISSUER,
     audience: OWN_ISSUER,

@@ -1,21 +1,11 @@
 // Any Postgres over TCP, through `pg`: a pool on Node, a connection for each request in a Worker.
 import pg from 'pg';
 import type { Database, Rows, Statement } from './database.ts';
+import { withDeadline } from './deadline.ts';
 import { isPostgresError, runPipeline } from './pg-pipeline.ts';
 
 // `pg` reports a lost socket twice: to the running query, and as an event that ends the process if nobody listens.
 function ignore() {}
-
-/** Rejects with a `TimeoutError`, as an aborted `fetch` does, after telling `abandon`. */
-function withDeadline<T>(work: Promise<T>, deadline: number, abandon: () => void): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => {
-      reject(new DOMException(`The database did not answer within ${deadline} ms`, 'TimeoutError'));
-      abandon();
-    }, deadline);
-    work.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
-}
 
 async function rowsOf(client: pg.ClientBase, statements: readonly Statement[], prepare: boolean): Promise<Rows[]> {
   const results = await runPipeline(client, statements, { prepare });

@@ -32,8 +32,7 @@ export interface Plan extends Unit {
 export type Route = {
   /** Such as `/projects/{id}`. For logs, which must not hold a row's values. */
   readonly template: string;
-} & /** All that it does is in one transaction, so it can be part of a batch and can honour an Idempotency-Key. */
-(
+} /** All that it does is in one transaction, so it can be part of a batch and can honour an Idempotency-Key. */ & (
   | { plan(call: Call, asked: Asked): Plan }
   | { readonly honoursKey?: boolean; handle(call: Call, asked: Asked): Promise<Answer> }
 );

@@ -39,7 +39,9 @@ export interface Digits {
 /** The digits of a number in any spelling, or undefined if it is not one. */
 export function digitsOf(value: unknown): Digits | undefined {
   if (!(value instanceof Decimal) && !['number', 'string', 'bigint'].includes(typeof value)) return undefined;
-  const match = NUMBER.exec(String(value));
+  const spelled = String(value);
+  if (/^[1-9]\d*$/.test(spelled)) return { text: spelled, whole: spelled, fraction: '' };
+  const match = NUMBER.exec(spelled);
   if (!match) return undefined;
   const [, sign, before = '', after = '', exponent = '0'] = match;
   const point = before.length + Number(exponent);

@@ -43,7 +43,8 @@ export function parseJson(text: string, what: string, code: ErrorCode, limits: L
         TOKEN.lastIndex = COLON.lastIndex = end;
         const keys = open.at(-1);
         if (!keys || !COLON.test(text)) continue;
-        const key = JSON.parse(text.slice(match.index, end)) as string;
+        const inner = text.slice(match.index + 1, end - 1);
+        const key = inner.includes('\\') ? (JSON.parse(`"${inner}"`) as string) : inner;
         if (keys.has(key)) throw new ApiError(code, `${what} has the key ${quote(key)} twice. Send each key once.`);
         keys.add(key);
       } else if (token === '{' || token === '[') {

@@ -5,8 +5,9 @@ import type { Belief } from '../access/live-policy.ts';
 import { ApiError } from '../errors.ts';
 import type { Resource } from '../model/resource.ts';
 import { type Condition, isRead, type Operation, type Values } from '../query/tree.ts';
-import { type Builder, createBuilder, type Task } from '../sql/builder.ts';
+import { type Builder, createBuilder, type Setting, type Task } from '../sql/builder.ts';
 import { compile, compileAccess, compileFailure, type Manner } from '../sql/compile.ts';
+import { compileCached } from '../sql/compile-cached.ts';
 import type { Call, Job } from './call.ts';
 import { checkStoredLines } from './check-stored-lines.ts';
 import { prepareWrite } from './prepare-write.ts';
@@ -35,16 +36,16 @@ export function writes(job: Job): boolean {
   return job.kind === 'custom' ? job.writes : job.kind !== 'fail' && !isRead(job);
 }
 
-function builderFor({ engine }: Call, belief: Belief, job: Job, index: number): Builder {
+function settingFor({ engine }: Call, belief: Belief, job: Job, index: number): Setting {
   const own = job.kind === 'custom' && job.as ? engine.live.believe(job.as) : undefined;
   const isGuarded = job.kind !== 'custom' && job.kind !== 'fail' && !job.unguarded;
-  return createBuilder({
+  return {
     grants: own?.grants() ?? (isGuarded ? belief.grants() : UNGUARDED),
     limits: engine.limits,
     index,
     watched: (resource) => Boolean(engine.hooks.get(resource)?.afterSave ?? engine.hooks.get(resource)?.afterDelete),
     callerId: job.kind === 'custom' ? job.callerId : undefined,
-  });
+  };
 }
 
 /** The task that stands in for a failed job. A 404 or 403 on its row comes before whatever was wrong with its body. */
@@ -57,9 +58,9 @@ function standIn(
   mustAbort: boolean,
 ): [Task, ApiError] {
   let failure = error;
-  let b = builderFor(call, belief, { kind: 'fail', error }, index);
+  let b = createBuilder(settingFor(call, belief, { kind: 'fail', error }, index));
   try {
-    const guard = builderFor(call, belief, job, index);
+    const guard = createBuilder(settingFor(call, belief, job, index));
     if (job.kind !== 'custom' && job.kind !== 'fail') compileAccess(guard, job);
     b = guard;
   } catch (refusal) {
@@ -103,7 +104,13 @@ export async function buildTransaction(
   for (const [index, job] of jobs.entries()) {
     try {
       if (job.kind === 'fail') throw job.error;
-      const b = builderFor(call, belief, job, index);
+      const setting = settingFor(call, belief, job, index);
+      const cached = job.kind === 'custom' || manner.atomic ? undefined : compileCached(setting, job);
+      if (cached) {
+        tasks.push(cached);
+        continue;
+      }
+      const b = createBuilder(setting);
       if (job.kind === 'custom') job.compile(b);
       else compile(b, isRead(job) ? (job as Operation) : await prepare(job, b), manner);
       tasks.push(b.finish());

@@ -55,7 +55,7 @@ function assemble(
 
 function learn({ engine, caller }: Call, signal: string, since: number): void {
   const truth = JSON.parse(signal) as Truth;
-  if (truth.session === false) throw badToken('belongs to a session that has ended');
+  if (!truth[0]) throw badToken('belongs to a session that has ended');
   engine.live.correct(caller, truth, since);
 }
 
@@ -103,7 +103,7 @@ export async function execute(
       if (steps.length > 1 || hasStamp(engine.model, caller)) answer = await send(call, steps, isWrite);
     } catch (thrown) {
       const signal = signalIn(thrown);
-      if (signal?.startsWith('{')) learn(call, signal, since);
+      if (signal?.startsWith('[')) learn(call, signal, since);
       else if (signal === TAKEN && claim) {
         const results = await replay(call, claim, jobs.length);
         if (results) return { results, replayed: true };
@@ -115,6 +115,7 @@ export async function execute(
     }
 
     engine.live.confirm(belief.stamp, since);
+    if (transaction.changesPolicy) engine.live.doubt();
     if (transaction.failure) fail(transaction.failure, unitOf(units, transaction.tasks.length - 1));
     const rows = ends.map((end) => answer[end]?.[0] ?? []);
     for (const [i, [, , events]] of rows.entries())

@@ -17,7 +17,7 @@ export function signalIn(thrown: unknown): string | undefined {
   const error = postgresError(thrown);
   const at = mark && error?.code === '22P02' ? error.message.indexOf(mark) : -1;
   // What follows is the closing quotation mark of the server's language.
-  return at < 0 ? undefined : /^(?:\{.*\}|[\w:]+)/s.exec(error?.message.slice(at + (mark?.length ?? 0)) ?? '')?.[0];
+  return at < 0 ? undefined : /^(?:\[.*\]|[\w:]+)/s.exec(error?.message.slice(at + (mark?.length ?? 0)) ?? '')?.[0];
 }
 
 export async function send(call: Call, steps: readonly Step[], writes: boolean): Promise<Rows[]> {

@@ -43,6 +43,8 @@ export interface Builder extends Setting {
   alias(): string;
   /** A name for a value that one step leaves for a later one, until the transaction ends. */
   stash(): string;
+  /** The text that, cast to an integer as in `signal`, answers with the error. */
+  refusal(error: () => ApiError): string;
   /** An integer expression that is NULL, or aborts the transaction with the first check that holds. */
   raise(...checks: readonly Check[]): string;
   step(text: string): void;
@@ -82,9 +84,13 @@ export function createBuilder(setting: Setting): Builder {
     return `$${at < 0 ? params.push(value) : at + 1}`;
   };
 
+  const refusal = (error: () => ApiError): string =>
+    `${param(MARK)}::text || '${setting.index}:${refusals.push(error) - 1}'`;
+
   return {
     ...setting,
     param,
+    refusal,
     value(value, type) {
       const isId = typeof value === 'object' && value?.caller.claim === null && type.dimensions === 0;
       return `${isId && setting.callerId ? setting.callerId : param(value)}::${sqlType(type)}`;
@@ -92,9 +98,7 @@ export function createBuilder(setting: Setting): Builder {
     alias: () => `t${++aliases}`,
     stash: () => `'rowgate.s${stashes++}'`,
     raise(...checks) {
-      const arms = checks.map(
-        ([when, error]) => `when ${when} then ${param(MARK)}::text || '${setting.index}:${refusals.push(error) - 1}'`,
-      );
+      const arms = checks.map(([when, error]) => `when ${when} then ${refusal(error)}`);
       return arms.length > 0 ? signal(arms.join(' ')) : 'null::int';
     },
     step(text) {

@@ -45,7 +45,7 @@ export function findAccount(
       : `lower(${stored}) = lower(${sent}) order by ${stored} = ${sent} desc, u.${id.sql}`;
   const hash = `(select c.${password.sql} from ${password.resource.sql} c where c.${passwordOwner.sql} = u.${id.sql})`;
   const roles = assignments
-    ? `array(select role from ${assignments.sql} where user_id = u.${id.sql}::${assignments.fields.get('userId')?.type.sql})`
+    ? `array(select role from ${assignments.sql} where user_id = u.${id.sql}::${assignments.fields.get('userId')?.type.sql} order by role)`
     : "'{}'::text[]";
   const account = `select json_build_array(u.${id.sql}::text, ${hash}, ${roles}) from ${users.sql} u where ${match} limit 1`;
   const blocked = `exists(select from ${loginAttempts.sql} where account = ${counter(b, claimant)} and expires_at > now() and failures >= ${b.limits.loginFailures})`;

@@ -2,7 +2,7 @@
 import { type Grants, requireGrant, UNGUARDED } from '../access/grants.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
-import { type Field, fieldAt, type Join, type Resource } from '../model/resource.ts';
+import { type Field, fieldAt, type Join, type Resource, sameFields } from '../model/resource.ts';
 import { ALWAYS, type Condition, NEVER, type Operand, type Value } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { nearby } from './compile-distance.ts';
@@ -17,6 +17,8 @@ export interface Row {
    * best for lists. `probe` starts from the row: best when there is only one.
    */
   readonly shape: 'set' | 'probe';
+  /** The row that this one was included from, and by which join. */
+  readonly parent?: { readonly join: Join; readonly row: Row } | undefined;
 }
 
 export function newRow(b: Builder, shape: Row['shape'], grants = b.grants): Row {
@@ -82,7 +84,7 @@ function sides(b: Builder, subject: Operand & { value: Value }, row: Row, isList
 }
 
 /** Whether the condition picks out the caller's own rows, which are few. */
-function isAnchored(where: Condition): boolean {
+export function isAnchored(where: Condition): boolean {
   switch (where.kind) {
     case 'and':
       return where.parts.some(isAnchored);
@@ -101,7 +103,14 @@ function isAnchored(where: Condition): boolean {
 
 function related(b: Builder, join: Join, where: Condition, row: Row): string {
   const { from, to, target } = join;
-  const inner = { ...row, alias: b.alias() };
+  const { parent } = row;
+  const leadsBack = parent && sameFields(from, parent.join.to) && sameFields(to, parent.join.from);
+  // A role that reaches back to the including row can be asked of that row, with no look-up.
+  if (leadsBack && row.grants === UNGUARDED && sameFields(to, target.key)) {
+    // Postgres expects this form to hold for most rows, as it does, and so keeps to an index that is already in order.
+    return `(case when ${granted(b, where, { ...parent.row, shape: row.shape })} then true end) is not null`;
+  }
+  const inner = { ...row, alias: b.alias(), parent: undefined };
   const table = `${target.sql} ${inner.alias}`;
   const isRole = row.grants === UNGUARDED && isAnchored(where);
   if (isRole && row.shape === 'set' && from.length === 1 && fieldAt(to, 0).type.dimensions === 0) {

@@ -2,7 +2,7 @@
 import { refusal } from '../access/grants.ts';
 import { isOneRow, notFound, rowsAt, severalMatch } from '../query/place.ts';
 import { ALWAYS, and, type Condition, type Place } from '../query/tree.ts';
-import type { Builder, Check } from './builder.ts';
+import type { Builder } from './builder.ts';
 import { granted, newRow } from './compile-condition.ts';
 import { matching } from './compile-read.ts';
 import { hasTag, stale } from './write-parts.ts';
@@ -18,11 +18,19 @@ export interface Guard {
 export function guardRow(b: Builder, place: Place, { action, lock, where = ALWAYS, ifMatch }: Guard = {}): void {
   const row = newRow(b, 'probe');
   const grant = action === undefined ? ALWAYS : b.grants.row(place.resource, action);
-  const found = `select ${granted(b, grant, row)} as granted${ifMatch ? `, ${hasTag(b, place.resource, ifMatch, row)} as current` : ''} ${matching(b, place, and(rowsAt(place), where), row)}`;
-  const checks: Check[] = [['count(*) = 0', () => notFound(place)]];
-  if (place.id && !isOneRow(place)) checks.push(['count(*) > 1', () => severalMatch(place)]);
-  if (action !== undefined)
-    checks.push(['not bool_and(x.granted is true)', () => refusal(b.grants, action, place.resource.name)]);
-  if (ifMatch) checks.push(['not bool_and(x.current)', stale]);
-  b.step(`select ${b.raise(...checks)} from (${found}${lock ? ` for ${lock} of ${row.alias}` : ''}) x`);
+  const rows = `${matching(b, place, and(rowsAt(place), where), row)}${lock ? ` for ${lock} of ${row.alias}` : ''}`;
+  const arms = [
+    grant !== ALWAYS &&
+      action !== undefined &&
+      `when (${granted(b, grant, row)}) is not true then ${b.refusal(() => refusal(b.grants, action, place.resource.name))}`,
+    ifMatch && `when not ${hasTag(b, place.resource, ifMatch, row)} then ${b.refusal(stale)}`,
+  ].filter(Boolean);
+  // The row's verdict is empty if all is well. An aggregate costs more to plan, so it is kept for when several can match.
+  const verdict = `select ${arms.length > 0 ? `case ${arms.join(' ')} else '' end` : "''"} as verdict ${rows}`;
+  const several = (): string =>
+    place.id
+      ? `case when count(*) > 1 then ${b.refusal(() => severalMatch(place))} else max(x.verdict) end`
+      : 'max(x.verdict)';
+  const found = isOneRow(place) ? verdict : `select ${several()} from (${verdict}) x`;
+  b.step(`select nullif(coalesce((${found}), ${b.refusal(() => notFound(place))}), '')::int`);
 }

@@ -55,6 +55,16 @@ export function valueJson(b: Builder, field: Field, alias: string): string {
   return `case when ${declared} then ${arrayJson(b, value, type, [])} else to_json(${value})::text end`;
 }
 
+/** An argument for `concat`, which writes integers and `json` as JSON by itself. Each cast saved is saved on every row. */
+function memberJson(b: Builder, field: Field, alias: string): string {
+  const { kind, dimensions } = field.type;
+  if (!field.notNull) return `coalesce(${valueJson(b, field, alias)}, 'null')`;
+  if (dimensions === 0 && (kind === 'integer' || kind === 'bigint')) return column(field, alias);
+  return dimensions === 0 && (kind === 'text' || kind === 'numeric')
+    ? `to_json(${column(field, alias)})`
+    : valueJson(b, field, alias);
+}
+
 function concat(parts: readonly string[]): string {
   if (parts.length <= MAX_ARGUMENTS) return `concat(${parts.join(', ')})`;
   const chunks: string[] = [];
@@ -62,7 +72,7 @@ function concat(parts: readonly string[]): string {
   return concat(chunks);
 }
 
-/** `extras` are further keys with SQL for their JSON text. */
+/** `extras` are further keys with SQL for their JSON text, which is never NULL. */
 export function objectJson(
   b: Builder,
   fields: readonly Field[],
@@ -72,13 +82,13 @@ export function objectJson(
   const members = [
     ...fields
       .filter((field) => row.grants.field(field, 'read') !== NEVER)
-      .map((field) => [field.name, valueJson(b, field, row.alias), fieldReadable(b, field, row)] as const),
+      .map((field) => [field.name, memberJson(b, field, row.alias), fieldReadable(b, field, row)] as const),
     ...extras.map(([name, json]) => [name, json, 'true'] as const),
   ];
   if (members.length === 0) return "'{}'::text";
   const startsFirm = members[0]?.[2] === 'true';
   const parts = members.flatMap(([name, json, when], i) => {
-    const pair = [literal(`${i === 0 && startsFirm ? '{' : ','}${JSON.stringify(name)}:`), `coalesce(${json}, 'null')`];
+    const pair = [literal(`${i === 0 && startsFirm ? '{' : ','}${JSON.stringify(name)}:`), json];
     return when === 'true' ? pair : [`case when ${when} then ${concat(pair)} end`];
   });
   return startsFirm ? concat([...parts, "'}'"]) : `concat('{', substr(${concat(parts)}, 2), '}')`;

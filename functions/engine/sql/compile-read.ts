@@ -1,12 +1,12 @@
 // Lists, single rows and counts, with their includes, each as one SELECT.
 import { type ApiError, quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
-import { type Relation, visibleFields } from '../model/resource.ts';
+import { type Relation, sameFields, visibleFields } from '../model/resource.ts';
 import { scopeOf } from '../query/parse-where.ts';
 import { byKey, isOneRow, rowsAt } from '../query/place.ts';
-import { and, type Condition, type Operation, type Place, type Selection } from '../query/tree.ts';
+import { ALWAYS, and, type Condition, NEVER, type Operation, type Place, type Selection } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
-import { all, joined, newRow, type Row, readable, visible } from './compile-condition.ts';
+import { all, column, granted, isAnchored, joined, newRow, type Row, readable, visible } from './compile-condition.ts';
 import { mostBytes, objectJson, rowTag } from './compile-json.ts';
 import { afterCursor, orderBy, position } from './compile-order.ts';
 
@@ -33,11 +33,42 @@ function rowJson(b: Builder, { resource, fields, includes }: Selection, row: Row
   return objectJson(b, fields ?? visibleFields(resource), row, extras);
 }
 
+/**
+ * A page in key order under a grant of the form "mine, or my team's". An OR would fetch every such row to sort them.
+ * Each alternative by itself can give its keys from an index alone, and then only the page's rows are fetched.
+ */
+function firstKeys(b: Builder, selection: Selection, row: Row, limit: number): string | undefined {
+  const { resource, where, order } = selection;
+  const grant = row.grants.row(resource, 'read');
+  const [sort] = order;
+  const isByKey =
+    sort &&
+    !sort.path &&
+    !sort.from &&
+    sameFields(
+      order.map(({ field }) => field),
+      resource.key,
+    ) &&
+    order.length === 1;
+  if (!isByKey || where !== ALWAYS || grant.kind !== 'or' || grant === NEVER || !isAnchored(grant)) return undefined;
+  if (row.grants.field(sort.field, 'read') !== ALWAYS || sort.field.type.dimensions > 0) return undefined;
+  const branches = grant.parts.map((part) => {
+    const inner = newRow(b, 'set', row.grants);
+    const conditions = all(granted(b, part, inner), afterCursor(b, selection, inner));
+    return `select ${column(sort.field, inner.alias)} as key from ${resource.sql} ${inner.alias} where ${conditions}`;
+  });
+  // A row can come from every branch. The offset keeps Postgres from walking the primary key instead.
+  const first = `order by k.key${sort.descending ? ' desc' : ''} limit ${limit * branches.length}`;
+  return `${column(sort.field, row.alias)} = any(array(select k.key from (${branches.join(' union all ')} offset 0) k ${first}))`;
+}
+
 /** The selected rows in order, as a table under the row's alias. */
 function page(b: Builder, selection: Selection, row: Row, within: string, limit: number): string {
   const { resource, where, after } = selection;
-  const conditions = all(within, visible(b, resource, where, row), afterCursor(b, selection, row));
   const skip = selection.skip + (after?.skip ?? 0);
+  const conditions =
+    (within === 'true' && skip === 0 && firstKeys(b, selection, row, limit)) ||
+    all(within, visible(b, resource, where, row), afterCursor(b, selection, row));
   const rows = `from ${resource.sql} ${row.alias} where ${conditions}${orderBy(b, selection, row)} limit ${limit}`;
   return `(select ${row.alias}.* ${rows}${skip > 0 ? ` offset ${b.param(String(skip))}::int8` : ''}) ${row.alias}`;
 }
@@ -84,14 +115,17 @@ function single(b: Builder, selection: Selection, row: Row, within: string, isUn
 function included(b: Builder, relation: Relation, scope: Selection, parent: Row): string {
   const { join, onward, target } = relation;
   const selection = { ...scope, where: and(scopeOf(relation), scope.where) };
-  const row = newRow(b, relation.many ? 'set' : parent.shape);
+  const row = {
+    ...newRow(b, relation.many ? 'set' : parent.shape),
+    parent: onward ? undefined : { join, row: parent },
+  };
   const link = newRow(b, 'set');
   const within = onward
     ? `exists(select from ${join.target.sql} ${link.alias} where ${all(joined(b, join, parent, link), joined(b, onward, link, row), readable(b, join.target, link))})`
     : joined(b, join, parent, row);
   if (relation.many) return `(${list(b, selection, row, within, 'included')})`;
   const isUnique = !onward && target.key.length > 0 && target.key.every((field) => join.to.includes(field));
-  return `(select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, isUnique)})`;
+  return `coalesce((select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, isUnique)}), 'null')`;
 }
 
 function one(b: Builder, selection: Selection, isUnique: boolean): string {

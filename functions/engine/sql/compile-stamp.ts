@@ -3,10 +3,9 @@
 import type { Stamp } from '../access/live-policy.ts';
 import type { Limits } from '../limits.ts';
 import { type Caller, caller as callerValue } from '../model/caller.ts';
-import { arrayText } from '../model/postgres-text.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import type { CallerParam } from '../query/tree.ts';
-import { MARK, type Param, type Step, signal } from './builder.ts';
+import { MARK, type Param, type Step } from './builder.ts';
 
 function callerIn(table: Resource): CallerParam {
   const type = table.fields.get('userId')?.type;
@@ -19,6 +18,10 @@ export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
   return Boolean(engineTables.policies || (caller.id !== null && engineTables.roleAssignments) || caller.session);
 }
 
+/**
+ * Neon plans every statement afresh, so this one is kept small: it builds one JSON array of facts, a `Truth`, and
+ * compares its text with what was believed.
+ */
 export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp: Stamp): Step {
   const { sessions, roleAssignments, policies, policyRevision } = model.engineTables;
   const params: Param[] = [];
@@ -27,30 +30,27 @@ export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp
   const settings = `set_config('statement_timeout', '${limits.statementMs}', true), set_config('jit', 'off', true)`;
   if (!hasStamp(model, caller)) return { text: `select ${settings}`, params };
 
-  const facts: string[] = [];
-  const holds: string[] = [];
-  let lines = '';
-  if (sessions && caller.session) {
-    facts.push(
-      `exists(select from ${sessions.sql} where id = ${param(caller.session, 'uuid')} and user_id = ${user(sessions)}) as session`,
-    );
-    holds.push('s.session');
-  }
-  if (roleAssignments && caller.id !== null) {
-    const believed = param(arrayText(stamp.assigned), 'varchar[]');
-    facts.push(`array(select role from ${roleAssignments.sql} where user_id = ${user(roleAssignments)}) as assigned`);
-    holds.push(`s.assigned @> ${believed} and s.assigned <@ ${believed}`);
-  }
-  if (policies && policyRevision) {
+  const isAssignable = roleAssignments && caller.id !== null;
+  const revision = policyRevision ? `(select revision from ${policyRevision.sql})` : 'null';
+  const facts = [
+    sessions && caller.session
+      ? `(select user_id = ${user(sessions)} from ${sessions.sql} where id = ${param(caller.session, 'uuid')})`
+      : 'true',
+    isAssignable
+      ? `array(select role from ${roleAssignments.sql} where user_id = ${user(roleAssignments)} order by role)`
+      : 'null',
+    revision,
+  ];
+  const believed = [true, isAssignable ? stamp.assigned : null, stamp.revision];
+  if (policies && stamp.digest !== undefined) {
     const stored = `coalesce((select json_agg(r order by r.id) from ${policies.sql} r)::text, '[]')`;
-    facts.push(`concat((select revision from ${policyRevision.sql} where id = 1)) as revision`);
-    const current = [`s.revision = ${param(stamp.revision, 'text')}`];
-    if (stamp.digest !== undefined) current.push(`md5(${stored}) = ${param(stamp.digest, 'text')}`);
-    holds.push(...current);
-    lines = ` || jsonb_build_object('lines', case when not (${current.join(' and ')}) then ${stored} end)`;
+    const moved = `${revision} is distinct from ${param(stamp.revision, 'uuid')}`;
+    facts.push(`case when ${moved} or md5(${stored}) <> ${param(stamp.digest, 'text')} then ${stored} end`);
+    believed.push(null);
   }
-  const check = signal(`when not (${holds.join(' and ')}) then ${param(MARK, 'text')} || (to_jsonb(s)${lines})::text`);
-  return { text: `select ${settings}, ${check} from (select ${facts.join(', ')} offset 0) s`, params };
+  const expected = param(`[${believed.map((fact) => JSON.stringify(fact)).join(', ')}]`, 'text');
+  const surprise = `nullif(json_build_array(${facts.join(', ')})::text, ${expected})`;
+  return { text: `select ${settings}, (${param(MARK, 'text')} || ${surprise})::int`, params };
 }
 
 export const PING: Step = { text: 'select 1', params: [] };

@@ -111,7 +111,7 @@ CREATE INDEX "locations_geo_idx" ON "locations" USING gist ("geo");--> statement
 CREATE INDEX "projects_owner_idx" ON "projects" ("owner_id","id");--> statement-breakpoint
 CREATE INDEX "teams_member_idx" ON "teams" ("member_id","owner_id");--> statement-breakpoint
 CREATE INDEX "transfers_project_idx" ON "transfers" ("project_id","id");--> statement-breakpoint
-CREATE INDEX "transfers_user_idx" ON "transfers" ("user_id");--> statement-breakpoint
+CREATE INDEX "transfers_user_idx" ON "transfers" ("user_id","id");--> statement-breakpoint
 ALTER TABLE "credentials" ADD CONSTRAINT "credentials_user_id_users_id_fkey" FOREIGN KEY ("user_id") REFERENCES "users"("id") ON DELETE CASCADE;--> statement-breakpoint
 ALTER TABLE "role_assignments" ADD CONSTRAINT "role_assignments_user_id_users_id_fkey" FOREIGN KEY ("user_id") REFERENCES "users"("id") ON DELETE CASCADE;--> statement-breakpoint
 ALTER TABLE "rowgate_sessions" ADD CONSTRAINT "rowgate_sessions_user_id_users_id_fkey" FOREIGN KEY ("user_id") REFERENCES "users"("id") ON DELETE CASCADE;--> statement-breakpoint
