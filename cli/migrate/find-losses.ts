@@ -17,6 +17,19 @@ async function countAltered(query: Query, table: string, column: string, cast: s
   return altered ?? count(query, table, `${column}${cast} is not null`);
 }
 
+const DEFINITION =
+  /^(DROP|CREATE)(?: OR REPLACE)? (?:MATERIALIZED )?(VIEW|PROCEDURE|POLICY) (?:IF EXISTS )?(?:"(?:[^"]|"")*"\.)?"((?:[^"]|"")*)"/;
+
+/** A view, procedure or row-level security policy that is dropped for good may be written down nowhere else. */
+function lostDefinitions(statements: readonly string[]): string[] {
+  const found = statements.flatMap((statement) => {
+    const [, verb, kind, name] = DEFINITION.exec(statement) ?? [];
+    return kind ? { verb, what: `the ${kind.toLowerCase()} ${name}` } : [];
+  });
+  const remade = new Set(found.filter(({ verb }) => verb === 'CREATE').map(({ what }) => what));
+  return found.map(({ what }) => what).filter((what) => !remade.has(what));
+}
+
 /** Describes each loss. With `lock`, no row can arrive between the count and the drop. */
 export async function findLosses(
   query: Query,
@@ -24,7 +37,7 @@ export async function findLosses(
   renames: readonly Rename[],
   lock: boolean,
 ): Promise<string[]> {
-  const losses: string[] = [];
+  const losses = lostDefinitions(statements);
   for (const statement of statements) {
     const change = readStatement(statement);
     if (!change || change.kind === 'setDefault') continue;

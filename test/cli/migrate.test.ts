@@ -84,6 +84,18 @@ describe('data loss', () => {
     expect(await pending()).toEqual([]);
   });
 
+  test.each([
+    ['the view titles', 'create view titles as select title from notes'],
+    ['the view titles', 'create materialized view titles as select title from notes'],
+    ['the policy mine', 'create policy mine on notes using (id = 1)'],
+  ])('refuses to lose %s, which the schema does not declare (%#)', async (loss, definition) => {
+    await twoNotes();
+    await sql(definition);
+    await expect(migrateTo(notes('title: p.text()'))).rejects.toThrow(`would lose ${loss}.`);
+    expect((await migrateTo(notes('title: p.text()'), { allowDataLoss: true })).losses).toEqual([loss]);
+    expect(await pending()).toEqual([]);
+  });
+
   test('rounding is a loss; widening, and dropping what is empty, are not', async () => {
     const price = (scale: number) => `price: p.numeric({ precision: 9, scale: ${scale} })`;
     await migrateTo(notes(`${price(2)}, unused: p.text()`));
