@@ -245,6 +245,17 @@ describe('responseBytes', () => {
     expectRefusal(await as('guest', 'GET', path), 400, 'responseBytes', 8 * MB);
   });
 
+  test('a bulk write is refused whole if its rows are too many for an after hook', async () => {
+    await app.sql(`insert into products select n || repeat('x', 2000), 'Bulk' from generate_series(1, 4500) n`);
+    expectRefusal(
+      await as('admin', 'PATCH', '/products?where[name]=Bulk', { name: 'Renamed' }),
+      400,
+      'responseBytes',
+      8 * MB,
+    );
+    expect(await app.sql(`delete from products where name = 'Bulk' returning 1`)).toHaveLength(4500);
+  });
+
   test('the requests of a batch share it, so 80 MB is refused at the request that passes 8', async () => {
     await resize(MB - 2);
     const batch = (n) =>

@@ -1,5 +1,6 @@
 // What a write answers with. It is a statement of its own, so that it sees the rows as triggers and defaults left them.
 import { UNGUARDED } from '../access/grants.ts';
+import { overLimit } from '../limits.ts';
 import { type Resource, visibleFields } from '../model/resource.ts';
 import { NEVER } from '../query/tree.ts';
 import { type Builder, literal } from './builder.ts';
@@ -54,6 +55,13 @@ export function outcome(b: Builder, writes: readonly Written[], body: string, is
   checks.push([`octet_length(x.body) > ${b.limits.responseBytes}`, tooLarge(b)]);
   const watched = writes.filter((written) => b.watched(written.resource)).map((written) => eventJson(b, written));
   const events = watched.length > 0 ? `concat('[', ${watched.join(", ',', ")}, ']')` : 'null::text';
+  if (watched.length > 0) {
+    const what = 'Too many rows would go to an after hook, so nothing was changed. Write fewer at a time';
+    checks.push([
+      `octet_length(x.events) > ${b.limits.responseBytes}`,
+      () => overLimit(b.limits, 'responseBytes', what),
+    ]);
+  }
   const mark = isRow ? 'md5(x.body)' : 'null::text';
-  return `select concat(x.body, ${b.raise(...checks)}) as body, ${mark} as mark, ${events} as events from (select ${body} as body offset 0) x`;
+  return `select concat(x.body, ${b.raise(...checks)}) as body, ${mark} as mark, x.events from (select ${body} as body, ${events} as events offset 0) x`;
 }

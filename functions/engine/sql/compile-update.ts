@@ -75,7 +75,10 @@ export function updateRows(b: Builder, update: Update): Written {
   const isFixed = (field: Field): boolean => field.generated || key.includes(field) || ties.includes(field);
   const [before, after] = [newRow(b, shape), newRow(b, shape)];
   const stored = `${STORED} ${before.alias}`;
-  const both = `${stored} join ${CANDIDATE} ${after.alias} on ${sameKey(update, before.alias, after.alias)}`;
+  // A candidate carries its stored values along. Joining the two could be planned as a loop over every pair.
+  const was = [...resource.fields.values()].map((field, i) => [field, `"rowgate ${i}"`] as const);
+  const restored = was.map(([field, name]) => `${after.alias}.${name} as ${field.sql}`);
+  const both = `${CANDIDATE} ${after.alias}, lateral (select ${restored.join(', ')}) ${before.alias}`;
   const differs = update.onlyIfDifferent
     ? `not (${all(...[...change.values.keys()].map((field) => unchanged(b, field, change, before)))})`
     : 'true';
@@ -116,7 +119,10 @@ export function updateRows(b: Builder, update: Update): Written {
   const values = new Map(
     fields.map((field) => [field, isFixed(field) ? undefined : newValue(b, field, update, before)]),
   );
-  const selected = fields.map((field) => `${values.get(field) ?? column(field, before.alias)} as ${field.sql}`);
+  const selected = [
+    ...fields.map((field) => `${values.get(field) ?? column(field, before.alias)} as ${field.sql}`),
+    ...was.map(([field, name]) => `${column(field, before.alias)} as ${name}`),
+  ];
   const computed = [...decisiveFields(b, resource, 'update', change.sent)].filter(isComputed);
   const assigned = fields
     .filter((field) => values.get(field))
