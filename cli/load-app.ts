@@ -91,11 +91,6 @@ export async function loadModule(file: string): Promise<Exports> {
   }
 }
 
-/** Everything that the app's schema exports. */
-export function loadSchema(root = '.'): Promise<Exports> {
-  return loadModule(join(root, SCHEMA_FILE));
-}
-
 /** The app's Worker. Throws the engine's `ConfigurationError` if it refuses the policy or the schema. */
 export async function loadWorker(root = '.'): Promise<unknown> {
   return (await loadModule(join(root, WORKER_FILE))).default;

@@ -1,4 +1,5 @@
 // The files of an app's `schema/` and `policies/`.
+import { MODEL } from '../../../functions/engine/access/casbin-model.ts';
 import type { Blueprint } from '../blueprint.ts';
 import { block, literal, propertyKey } from './literals.ts';
 import { relationsSource } from './relations-source.ts';
@@ -17,22 +18,6 @@ export interface AppParts {
   /** More modules for `schema/index.ts` to export, by file name. */
   modules?: Files;
 }
-
-const MODEL = `[request_definition]
-r = sub, obj, act
-
-[policy_definition]
-p = sub, obj, act, eft
-
-[role_definition]
-g = _, _
-
-[policy_effect]
-e = some(where (p.eft == allow)) && !some(where (p.eft == deny))
-
-[matchers]
-m = g(r.sub, p.sub) && keyMatch(r.obj, p.obj) && keyMatch(r.act, p.act)
-`;
 
 function starterPolicy({ resources }: Blueprint): string {
   return `# p, subject, resource or resource.field, action, allow or deny

@@ -10,7 +10,7 @@ const SECTIONS = new Map([
   ['matchers', 'm = g(r.sub, p.sub) && keyMatch(r.obj, p.obj) && keyMatch(r.act, p.act)'],
 ]);
 
-export const MODEL = [...SECTIONS].map(([name, line]) => `[${name}]\n${line}\n`).join('');
+export const MODEL = [...SECTIONS].map(([name, line]) => `[${name}]\n${line}\n`).join('\n');
 
 /** The same for two definitions that differ only in spacing, letter case or the order of their `&&` terms. */
 function essence(definition: string): string {

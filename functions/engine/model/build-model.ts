@@ -69,6 +69,7 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
     notNull: !resource.isView && (isKey || (column?.notNull ?? false)),
     hasDefault: numbered || column?.generated !== undefined || (column?.hasDefault ?? false),
     generated: column?.generated !== undefined || column?.generatedIdentity?.type === 'always' || (numbered && isKey),
+    numbered,
     hidden: options.hidden?.includes(name) ?? false,
     column,
     fallback:

@@ -15,6 +15,8 @@ export interface Field {
   readonly hasDefault: boolean;
   /** Only the database gives it a value: a generated column, an identity or a serial key. */
   readonly generated: boolean;
+  /** A sequence numbers it: an identity or a serial. */
+  readonly numbered: boolean;
   readonly hidden: boolean;
   /** Absent for an expression in a view. */
   readonly column: PgColumn | undefined;

@@ -7,7 +7,7 @@ import { ALWAYS, and, type Change, type Condition } from '../query/tree.ts';
 import type { Builder, Check } from './builder.ts';
 import { all, column, fieldReadable, granted, newRow, type Row } from './compile-condition.ts';
 import { valueJson } from './compile-json.ts';
-import { databaseDefault, isNumbered, onUpdate, runtimeDefault } from './from-drizzle.ts';
+import { databaseDefault, onUpdate, runtimeDefault } from './from-drizzle.ts';
 import {
   CANDIDATE,
   candidateRows,
@@ -62,7 +62,7 @@ function newValue(b: Builder, field: Field, { change, replace }: Update, row: Ro
     return isLossy ? `case when ${unchanged(b, field, change, row)} then ${stored} else ${sent} end` : sent;
   }
   if (touched) return declaredSql(b, field, touched);
-  if (!replace || field.hidden || isNumbered(field) || change.echoes?.has(field)) return undefined;
+  if (!replace || field.hidden || field.numbered || change.echoes?.has(field)) return undefined;
   const fallback = change.defaults.has(field) ? { text: change.defaults.get(field) ?? null } : undefined;
   const reset = declaredSql(b, field, fallback ?? runtimeDefault(field) ?? databaseDefault(field));
   // Leaving out a field that one may not read or write is not a wish to clear it.

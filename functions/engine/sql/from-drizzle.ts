@@ -66,14 +66,10 @@ export function onUpdate(field: Field): Declared | undefined {
   return field.column?.onUpdateFn && declared(field, field.column, field.column.onUpdateFn());
 }
 
-export function isNumbered({ column }: Field): boolean {
-  return column?.generatedIdentity !== undefined || /Serial/.test(column?.columnType ?? '');
-}
-
 /** What the database would give a new row. */
 export function databaseDefault(field: Field): Declared {
   const { column, resource } = field;
-  if (column && isNumbered(field)) {
+  if (column && field.numbered) {
     return {
       sql: `nextval(pg_get_serial_sequence(${literal(resource.sql)}, ${literal(column.name)}))::${field.type.sql}`,
     };
