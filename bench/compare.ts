@@ -1,5 +1,5 @@
 // Every contestant on every workload: straight to Postgres, then through the delay.
-import type { Lifetime } from '../cli/local/lifetime.ts';
+import type { Lifetime } from '../toolkit/local/lifetime.ts';
 import { checkSameData } from './check-same-data.ts';
 import { startOwned, startServer } from './contestants/start-server.ts';
 import type { DataSet } from './database.ts';

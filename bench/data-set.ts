@@ -1,5 +1,5 @@
 // The reference schema, filled by formula, so that requests can name a caller's rows without asking the database.
-import type { Query } from '../cli/migrate/connect.ts';
+import type { Query } from '../toolkit/migrate/connect.ts';
 
 export const USERS = 10_000;
 export const PROJECTS_PER_USER = 10;

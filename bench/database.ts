@@ -2,11 +2,11 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { totalmem } from 'node:os';
-import { bundleForNode, SCHEMA_FILE } from '../cli/load-app.ts';
-import type { Lifetime } from '../cli/local/lifetime.ts';
-import { lockFolder } from '../cli/local/lock.ts';
-import { startPostgres } from '../cli/local/postgres.ts';
-import { type Query, queryOn, withConnection } from '../cli/migrate/connect.ts';
+import { bundleForNode, SCHEMA_FILE } from '../toolkit/load-app.ts';
+import type { Lifetime } from '../toolkit/local/lifetime.ts';
+import { lockFolder } from '../toolkit/local/lock.ts';
+import { startPostgres } from '../toolkit/local/postgres.ts';
+import { type Query, queryOn, withConnection } from '../toolkit/migrate/connect.ts';
 import { seed, undoWrites } from './data-set.ts';
 
 const FOLDER = 'bench/.data';
@@ -56,7 +56,7 @@ export async function startDatabase(lifetime: Lifetime): Promise<(users: number)
       console.error(`Seeding ${users.toLocaleString('en')} users and their rows, to be kept in ${FOLDER}.`);
       await admin(`drop database if exists ${name} with (force)`);
       await admin(`create database ${name}`);
-      const { migrate } = await import('../cli/migrate/migrate.ts');
+      const { migrate } = await import('../toolkit/migrate/migrate.ts');
       await migrate(url, SCHEMA_FILE);
       await seed(query, users);
       await admin(`comment on database ${name} is '${version}'`);

@@ -1,7 +1,7 @@
 // `npm run bench`. Progress goes to stderr and the results to stdout.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { createLifetime, type Lifetime } from '../cli/local/lifetime.ts';
+import { createLifetime, type Lifetime } from '../toolkit/local/lifetime.ts';
 import { compare } from './compare.ts';
 import { USERS } from './data-set.ts';
 import { startDatabase } from './database.ts';

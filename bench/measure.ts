@@ -1,5 +1,5 @@
 // Loads cells in interleaved rounds, so that a slow spell of the machine falls on all of them alike.
-import type { Lifetime } from '../cli/local/lifetime.ts';
+import type { Lifetime } from '../toolkit/local/lifetime.ts';
 import { type Server, startOwned } from './contestants/start-server.ts';
 import type { DataSet } from './database.ts';
 import { CONNECTIONS } from './names.ts';

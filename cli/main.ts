@@ -1,5 +1,7 @@
 // The `rowgate` command. Each command imports its implementation only when it runs, so that `--help` is quick.
 import { Command } from 'commander';
+import { describeError } from '../toolkit/describe-error.ts';
+import { manifest } from '../toolkit/manifest.ts';
 import { register as check } from './commands/check.ts';
 import { register as db } from './commands/db.ts';
 import { register as dev } from './commands/dev.ts';
@@ -10,8 +12,6 @@ import { register as init } from './commands/init.ts';
 import { register as matrix } from './commands/matrix.ts';
 import { register as migrate } from './commands/migrate.ts';
 import { register as serve } from './commands/serve.ts';
-import { describeError } from './describe-error.ts';
-import { manifest } from './manifest.ts';
 
 const program = new Command('rowgate')
   .description(manifest.description)

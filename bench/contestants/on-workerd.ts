@@ -1,6 +1,6 @@
 // Serves a Worker in workerd. Each order stops the one before, and `null` does only that.
-import type { RunningApp } from '../../cli/testing/runtime.ts';
-import { workerdWithNeon } from '../../cli/testing/workerd.ts';
+import type { RunningApp } from '../../toolkit/testing/runtime.ts';
+import { workerdWithNeon } from '../../toolkit/testing/workerd.ts';
 import { JWT_SECRET } from '../names.ts';
 import { answerParent } from '../processes/child.ts';
 import type { ServerOrder } from './start-server.ts';

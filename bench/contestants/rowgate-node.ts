@@ -1,5 +1,5 @@
-import { loadModule } from '../../cli/load-app.ts';
-import { type App, serve } from '../../cli/node/index.ts';
+import { loadModule } from '../../toolkit/load-app.ts';
+import { type App, serve } from '../../toolkit/server/index.ts';
 import { JWT_SECRET, POOL_SIZE } from '../names.ts';
 import { answerParent } from '../processes/child.ts';
 import { keepConnections } from '../processes/keep-connections.ts';

@@ -1,6 +1,6 @@
 // A contestant in its own process, with a gateway in another if it runs on workerd.
-import { WORKER_FILE } from '../../cli/load-app.ts';
-import type { Lifetime } from '../../cli/local/lifetime.ts';
+import { WORKER_FILE } from '../../toolkit/load-app.ts';
+import type { Lifetime } from '../../toolkit/local/lifetime.ts';
 import type { Contestant } from '../names.ts';
 import { type Child, startChild } from '../processes/child.ts';
 

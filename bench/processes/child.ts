@@ -2,7 +2,7 @@
 import { fork } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { signal, tether } from '../../cli/local/processes.ts';
+import { signal, tether } from '../../toolkit/local/processes.ts';
 
 export interface Child<In, Out> {
   readonly pid: number;

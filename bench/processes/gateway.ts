@@ -1,5 +1,5 @@
 // The local stand-in for Neon's HTTP endpoint.
-import { startGateway } from '../../cli/local/gateway.ts';
+import { startGateway } from '../../toolkit/local/gateway.ts';
 import { answerParent } from './child.ts';
 import { keepConnections } from './keep-connections.ts';
 

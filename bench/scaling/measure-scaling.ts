@@ -1,5 +1,5 @@
 // Rowgate against itself: with ten times the rows, 10,000 policy lines, and 200 tables.
-import type { Lifetime } from '../../cli/local/lifetime.ts';
+import type { Lifetime } from '../../toolkit/local/lifetime.ts';
 import { checkSameData } from '../check-same-data.ts';
 import { startServer } from '../contestants/start-server.ts';
 import { USERS } from '../data-set.ts';

@@ -1,6 +1,6 @@
 // The time from starting workerd on a ready bundle to the first answer.
-import { WORKER_FILE } from '../../cli/load-app.ts';
-import type { Lifetime } from '../../cli/local/lifetime.ts';
+import { WORKER_FILE } from '../../toolkit/load-app.ts';
+import type { Lifetime } from '../../toolkit/local/lifetime.ts';
 import { type ServerOrder, startOwned } from '../contestants/start-server.ts';
 import type { DataSet } from '../database.ts';
 import { requestOf, send, tokenOf } from '../workloads.ts';

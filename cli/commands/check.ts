@@ -15,7 +15,7 @@ Examples:
   rowgate check --strict`,
     )
     .action(async (flags: { strict?: boolean }) => {
-      const { runCheck } = await import('../access/run-check.ts');
+      const { runCheck } = await import('../run/check.ts');
       await runCheck(flags);
     });
 }

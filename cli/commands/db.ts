@@ -13,7 +13,7 @@ Examples, in a second terminal:
   (. ./.dev.vars && psql "$DATABASE_URL")`,
     )
     .action(async () => {
-      const { runLocally } = await import('../local/run-locally.ts');
+      const { runLocally } = await import('../../toolkit/local/run-locally.ts');
       await runLocally();
     });
 }

@@ -20,7 +20,7 @@ Examples:
   DATABASE_URL=postgres://... rowgate dev         Migrate and use that database; no demo data`,
     )
     .action(async ({ port }: { port: number }) => {
-      const { runLocally } = await import('../local/run-locally.ts');
+      const { runLocally } = await import('../../toolkit/local/run-locally.ts');
       await runLocally(port);
     });
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { DiscoverFlags } from '../discover/run-discover.ts';
+import type { DiscoverFlags } from '../run/discover.ts';
 import { wholeNumber } from './whole-number.ts';
 
 export function register(program: Command): void {
@@ -25,7 +25,7 @@ Examples:
   rowgate discover mysql://root@localhost/shop --json --table orders --relations`,
     )
     .action(async (url: string, flags: DiscoverFlags) => {
-      const { runDiscover } = await import('../discover/run-discover.ts');
+      const { runDiscover } = await import('../run/discover.ts');
       await runDiscover(url, flags);
     });
 }

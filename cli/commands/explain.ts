@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ExplainFlags } from '../access/run-explain.ts';
+import type { ExplainFlags } from '../run/explain.ts';
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
@@ -26,7 +26,7 @@ Examples:
   rowgate explain --user 2 read transfers`,
     )
     .action(async (action: string, object: string, id: string | undefined, flags: ExplainFlags) => {
-      const { runExplain } = await import('../access/run-explain.ts');
+      const { runExplain } = await import('../run/explain.ts');
       await runExplain(action, object, id, flags);
     });
 }

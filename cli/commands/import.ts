@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ImportFlags } from '../import/run-import.ts';
+import type { ImportFlags } from '../run/import.ts';
 
 export function register(program: Command): void {
   program
@@ -18,7 +18,7 @@ Examples:
   DATABASE_URL=postgres://... rowgate import mysql://root@localhost/shop --copy-data`,
     )
     .action(async (source: string, flags: ImportFlags) => {
-      const { runImport } = await import('../import/run-import.ts');
+      const { runImport } = await import('../run/import.ts');
       await runImport(source, flags);
     });
 }

@@ -14,7 +14,7 @@ Examples:
   rowgate init --blank shop`,
     )
     .action(async (folder: string, flags: { blank?: boolean }) => {
-      const { runInit } = await import('../init/run-init.ts');
+      const { runInit } = await import('../run/init.ts');
       runInit(folder, flags);
     });
 }

@@ -17,9 +17,9 @@ Examples:
   rowgate matrix --markdown > policies/matrix.md`,
     )
     .action(async ({ markdown, json }: { markdown?: boolean; json?: boolean }) => {
-      const { loadEngine } = await import('../access/load-engine.ts');
+      const { loadEngine } = await import('../../toolkit/check/load-engine.ts');
       const { buildMatrix } = await import('../../functions/engine/access/matrix.ts');
-      const { matrixJson, matrixMarkdown, matrixTable } = await import('../access/format-matrix.ts');
+      const { matrixJson, matrixMarkdown, matrixTable } = await import('../format-matrix.ts');
       const format = json ? matrixJson : markdown ? matrixMarkdown : matrixTable;
       console.log(format(buildMatrix(await loadEngine())));
     });

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { MigrateFlags } from '../migrate/run-migrate.ts';
+import type { MigrateFlags } from '../run/migrate.ts';
 
 export function register(program: Command): void {
   program
@@ -21,7 +21,7 @@ Examples:
   rowgate migrate --rebuild --yes`,
     )
     .action(async (flags: MigrateFlags) => {
-      const { runMigrate } = await import('../migrate/run-migrate.ts');
+      const { runMigrate } = await import('../run/migrate.ts');
       await runMigrate(flags);
     });
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { ServeFlags } from '../discover/run-serve.ts';
+import type { ServeDatabaseOptions } from '../../toolkit/discover/serve-database.ts';
 import { wholeNumber } from './whole-number.ts';
 
 export function register(program: Command): void {
@@ -19,8 +19,8 @@ Examples:
   rowgate serve postgres://localhost/shop
   rowgate serve postgres://localhost/shop --policy policy.csv --port 3000`,
     )
-    .action(async (url: string, flags: ServeFlags) => {
-      const { runServe } = await import('../discover/run-serve.ts');
+    .action(async (url: string, flags: ServeDatabaseOptions) => {
+      const { runServe } = await import('../run/serve.ts');
       await runServe(url, flags);
     });
 }

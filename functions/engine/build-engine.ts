@@ -2,12 +2,13 @@
 import { checkModel } from './access/casbin-model.ts';
 import { checkLine, ROW_ACTIONS } from './access/check-lines.ts';
 import type { FileContent } from './access/decode-text.ts';
-import { createLivePolicy } from './access/live-policy.ts';
 import { parsePolicyFile } from './access/parse-policy.ts';
 import { createPolicy } from './access/policy.ts';
+import { createLivePolicy } from './access/policy-cache.ts';
 import { checkReach } from './access/role-graph.ts';
 import { declared, parseRowRoles } from './access/row-roles.ts';
-import { type AccountOptions, findAccounts } from './auth/accounts.ts';
+import { type AccountOptions, findAccounts } from './accounts/options.ts';
+import type { MethodShape, Resources } from './app/types.ts';
 import { createAuthenticate, type IssuerList } from './auth/authenticate.ts';
 import { ConfigurationError, quote } from './errors.ts';
 import { type Limits, resolveLimits } from './limits.ts';
@@ -16,8 +17,7 @@ import { CallerValue } from './model/caller.ts';
 import type { Model, Resource } from './model/resource.ts';
 import type { ResourceName, Roles } from './model/row-types.ts';
 import { scopeOf } from './query/parse-where.ts';
-import type { MethodShape, Resources } from './run/app-types.ts';
-import type { Engine, Method } from './run/call.ts';
+import type { Engine, Method } from './run/state.ts';
 import { fitted } from './sql/bind.ts';
 
 export interface EngineOptions<S> {

@@ -5,15 +5,15 @@ import { buildEngine, type EngineOptions } from './build-engine.ts';
 import type { Env } from './db/connect.ts';
 import { allowOrigins } from './http/allow-origins.ts';
 import { runBatch } from './http/batch.ts';
-import { type DocumentationOptions, documentationPages, type Page } from './http/documentation.ts';
 import { handleRequest } from './http/handle-request.ts';
 import { requestIdOf } from './http/request-id.ts';
 import { isSafe, type Route } from './http/route.ts';
 import { createRouter, type Router } from './http/router.ts';
 import { requireKnown } from './model/build-model.ts';
-import type { Engine } from './run/call.ts';
+import { type DocumentationOptions, documentationPages, type Page } from './openapi/pages.ts';
 import { ask } from './run/send.ts';
-import { PING } from './sql/compile-stamp.ts';
+import type { Engine } from './run/state.ts';
+import { PING } from './sql/stamp.ts';
 
 export interface ApiOptions<S> extends EngineOptions<S>, DocumentationOptions {
   /** A prefix for every route, such as `/api`. */

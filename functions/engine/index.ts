@@ -1,14 +1,14 @@
 // `rowgate`: all that an app imports from the engine.
-export type { AccountOptions } from './auth/accounts.ts';
+export type { AccountOptions } from './accounts/options.ts';
+export { hashPassword } from './accounts/passwords.ts';
+export { defineMethod, defineResources, defineRoles } from './app/define.ts';
+export type { Context, Hooks, Repositories, Repository, Resources, StatementContext } from './app/types.ts';
 export type { Issuer } from './auth/issuers.ts';
-export { hashPassword } from './auth/passwords.ts';
 export { type ApiOptions, createApi } from './create-api.ts';
 export type { Env } from './db/connect.ts';
-export { defineMethod, defineResources, defineRoles } from './define.ts';
 export { ApiError, type ErrorCode, type Problem, validationError } from './errors.ts';
 export type { Limits } from './limits.ts';
 export { type Caller, caller } from './model/caller.ts';
 export { Decimal } from './model/decimal.ts';
 export { accountTables, idempotencyKeysTable, policyTables, roleAssignmentsTable } from './model/engine-tables.ts';
 export type { Data, Filter, Found, Id, ResourceName, Roles, Row, Where } from './model/row-types.ts';
-export type { Context, Hooks, Repositories, Repository, Resources, StatementContext } from './run/app-types.ts';

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { freePort } from '../../cli/local/ports.ts';
+import { freePort } from '../../toolkit/local/ports.ts';
 import { createScratchApp } from '../support/scratch-app.ts';
 
 const QUIET = ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'];

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createTestDatabase } from 'rowgate/testing';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
-import { withConnection } from '../../cli/migrate/connect.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
 import { createScratchApp } from '../support/scratch-app.ts';
 
 const POLICY = readFileSync('policies/policy.csv', 'utf8');

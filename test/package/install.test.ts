@@ -14,7 +14,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { createTestDatabase, TEST_JWT_SECRET } from 'rowgate/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { withConnection } from '../../cli/migrate/connect.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
 import { codeBlocksOf } from '../support/code-blocks.ts';
 import { followTutorial } from './follow-tutorial.ts';
 import { npmStart, sh } from './user-shell.ts';
@@ -78,7 +78,7 @@ describe('from the tarball', () => {
     expect(Number(/gzip: ([\d.]+) KiB/.exec(output)?.[1])).toBeLessThan(400);
     const inputs = Object.keys(JSON.parse(read(app, '.wrangler/meta.json')).inputs);
     expect(inputs).toContain('node_modules/rowgate/dist/functions/engine/index.js');
-    expect(inputs.filter((path) => /dist\/cli\/|demo-data/.test(path))).toEqual([]);
+    expect(inputs.filter((path) => /dist\/(cli|toolkit)\/|demo-data/.test(path))).toEqual([]);
 
     // The guide's Node server, on that database, called with the client.
     const server = codeBlocksOf('docs/deployment.md').find(({ path }) => path === 'server.ts');
@@ -96,7 +96,7 @@ describe('from the tarball', () => {
   test("the client's types come through the compiled package", async () => {
     const app = join(home, 'app');
     rmSync(join(app, 'server.ts'), { force: true });
-    cpSync('test/client/types.check.ts', join(app, 'front/end/types.ts'));
+    cpSync('test/engine/client/types.check.ts', join(app, 'front/end/types.ts'));
     await sh('npx tsc', app);
   });
 
@@ -114,7 +114,7 @@ describe('from the tarball', () => {
     const { url, drop } = await createTestDatabase();
     onTestFinished(drop);
     await withConnection(url, (client) => client.query('create table book (id serial primary key, title text)'));
-    const steps = [`npx rowgate discover ${url}`, `npx rowgate import ${resolve('test/import/help-desk')}`];
+    const steps = [`npx rowgate discover ${url}`, `npx rowgate import ${resolve('test/toolkit/import/help-desk')}`];
     for (const [i, step] of steps.entries()) {
       const app = join(home, `blank-${i}`);
       await sh(`npx rowgate init --blank ${app}`, home);

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { delimiter } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { expect, onTestFinished, vi } from 'vitest';
-import { freePort } from '../../cli/local/ports.ts';
+import { freePort } from '../../toolkit/local/ports.ts';
 
 const OURS =
   /^(npm_(?!config_(registry|cache|userconfig)$)|VITEST|ROWGATE_|(NODE|NODE_ENV|INIT_CWD|DATABASE_URL|JWT_SECRET)$)/;

@@ -1,11 +1,11 @@
 // The help desk, made and filled by real LoopBack, then imported and served from the same database.
 import { createTestDatabase } from 'rowgate/testing';
 import { afterAll, describe, expect, test } from 'vitest';
-import { withConnection } from '../../cli/migrate/connect.ts';
-import { pendingStatements, serveFolder } from '../discover/generated-app.ts';
-import { send, withFilter } from '../discover/requests.ts';
-import { makeFolder, removeFolder, rowgate } from '../discover/scratch-folder.ts';
-import { HELP_DESK } from '../import/loopback-app.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
+import { pendingStatements, serveFolder } from '../toolkit/discover/generated-app.ts';
+import { send, withFilter } from '../toolkit/discover/requests.ts';
+import { makeFolder, removeFolder, rowgate } from '../toolkit/discover/scratch-folder.ts';
+import { HELP_DESK } from '../toolkit/import/loopback-app.ts';
 import { startLoopback } from './real-loopback.ts';
 
 const PASSWORD = 'opensesame';

@@ -7,7 +7,7 @@ import { tmpdir, userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { createConnection } from 'mysql2/promise';
-import { freePort } from '../../cli/local/ports.ts';
+import { freePort } from '../../toolkit/local/ports.ts';
 
 export function mysqlUrl(database: string): string {
   return `${process.env.ROWGATE_TEST_MARIADB}/${database}`;

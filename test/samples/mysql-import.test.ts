@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import * as discover from 'rowgate/discover';
 import { createTestDatabase } from 'rowgate/testing';
 import { expect, onTestFinished, test } from 'vitest';
-import { writeFiles } from '../../cli/discover/write-files.ts';
-import { withConnection } from '../../cli/migrate/connect.ts';
-import { pendingStatements, serveFolder, typeErrors } from '../discover/generated-app.ts';
-import { send, withFilter } from '../discover/requests.ts';
-import { rowgate, scratchFolder } from '../discover/scratch-folder.ts';
+import { writeFiles } from '../../toolkit/discover/write-files.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
+import { pendingStatements, serveFolder, typeErrors } from '../toolkit/discover/generated-app.ts';
+import { send, withFilter } from '../toolkit/discover/requests.ts';
+import { rowgate, scratchFolder } from '../toolkit/discover/scratch-folder.ts';
 import { mysql, mysqlUrl } from './mariadb.ts';
 import { hasSamples, readSample } from './samples.ts';
 

@@ -4,12 +4,12 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestDatabase, type TestDatabase } from 'rowgate/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { fieldOf, type Resource } from '../../cli/discover/blueprint.ts';
-import { readBlueprint } from '../../cli/discover/read-database.ts';
-import { withConnection } from '../../cli/migrate/connect.ts';
-import { typeErrors } from '../discover/generated-app.ts';
-import { send, withFilter } from '../discover/requests.ts';
-import { makeFolder, REPOSITORY, removeFolder, rowgate, scratchFolder } from '../discover/scratch-folder.ts';
+import { fieldOf, type Resource } from '../../toolkit/discover/blueprint.ts';
+import { readBlueprint } from '../../toolkit/discover/read-database.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
+import { typeErrors } from '../toolkit/discover/generated-app.ts';
+import { send, withFilter } from '../toolkit/discover/requests.ts';
+import { makeFolder, REPOSITORY, removeFolder, rowgate, scratchFolder } from '../toolkit/discover/scratch-folder.ts';
 import { hasSamples, loadDump } from './samples.ts';
 
 const SAMPLES = [

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { REPOSITORY } from '../discover/scratch-folder.ts';
+import { REPOSITORY } from '../toolkit/discover/scratch-folder.ts';
 
 const ORACLE = join(REPOSITORY, 'test/oracle');
 

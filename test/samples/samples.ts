@@ -3,8 +3,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
-import { withConnection } from '../../cli/migrate/connect.ts';
-import { REPOSITORY } from '../discover/scratch-folder.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
+import { REPOSITORY } from '../toolkit/discover/scratch-folder.ts';
 
 const FOLDER = resolve(REPOSITORY, process.env.ROWGATE_SAMPLES ?? '../shared/samples');
 

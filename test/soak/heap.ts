@@ -6,7 +6,7 @@ import { Agent, get } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { parseArgs } from 'node:util';
 import { createTestDatabase, TEST_JWT_SECRET } from 'rowgate/testing';
-import { withConnection } from '../../cli/migrate/connect.ts';
+import { withConnection } from '../../toolkit/migrate/connect.ts';
 import { startInspectedWorker } from './inspected-worker.ts';
 
 const { short } = parseArgs({ options: { short: { type: 'boolean' } } }).values;

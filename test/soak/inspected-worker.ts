@@ -2,8 +2,8 @@
 import { once } from 'node:events';
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare';
 import { unstable_readConfig as readConfig } from 'wrangler';
-import { startGateway } from '../../cli/local/gateway.ts';
-import { bundleWorker } from '../../cli/testing/bundle-worker.ts';
+import { startGateway } from '../../toolkit/local/gateway.ts';
+import { bundleWorker } from '../../toolkit/testing/bundle-worker.ts';
 
 async function command(socket: WebSocket, method: string) {
   socket.send(JSON.stringify({ id: 1, method }));

@@ -3,7 +3,11 @@ import { mergeConfig } from 'vitest/config';
 import base from '../../vitest.config.ts';
 
 export function httpSuiteOn(runtime: 'hyperdrive' | 'node') {
-  const exclude = ['test/{cli,db,discover,docs,import,schema,types}/**'];
+  const exclude = [
+    'test/{cli,docs,toolkit,engine/db}/**',
+    'test/app/{bundle,constraints,drizzle-kit}.test.ts',
+    'test/engine/app/types.test.ts',
+  ];
   // Locally, Hyperdrive pools nothing, so each request pays for a new Postgres connection.
   const testTimeout = 180_000;
   return mergeConfig(base, { test: { exclude, testTimeout, env: { ROWGATE_TEST_RUNTIME: runtime } } });

@@ -1,7 +1,7 @@
 // Who may do what under the policy file, worked out from the same grants that requests get.
 import { type Field, type Resource, visibleFields } from '../model/resource.ts';
 import { ALWAYS, and, type Condition, NEVER } from '../query/tree.ts';
-import type { Engine } from '../run/call.ts';
+import type { Engine } from '../run/state.ts';
 import { FIELD_ACTIONS, isRowRole, ROW_ACTIONS } from './check-lines.ts';
 import { createGrants, type Grants } from './grants.ts';
 

@@ -4,8 +4,8 @@ import { DEFAULT_LIMITS } from '../limits.ts';
 import { requireKnown } from '../model/build-model.ts';
 import { foreignKeyOf } from '../model/constraints.ts';
 import { fieldAt, type Join, type Model, type Resource, sameFields } from '../model/resource.ts';
+import { startReading } from '../query/parse-state.ts';
 import { parseWhere } from '../query/parse-where.ts';
-import { startReading } from '../query/reading.ts';
 import { ALWAYS, and, type Condition, NEVER, negate, or } from '../query/tree.ts';
 import { isRowRole } from './check-lines.ts';
 

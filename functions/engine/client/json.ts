@@ -1,13 +1,17 @@
 // JSON without its silent losses, in browsers that lack `JSON.rawJSON` too.
-import { digitsOf } from '../model/decimal.ts';
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
+
+/** A number's digits from the first to the last that is not zero. */
+function significant(number: string): string {
+  return /[1-9](?:\d*[1-9])?/.exec(number.replace(/e.*|\./gi, ''))?.[0] ?? '';
+}
 
 /** A number that a float would round arrives as a string, which the API takes back as the same number. */
 export function parseExact(text: string): unknown {
   if (!/[\d.]{16}|\de/i.test(text)) return JSON.parse(text);
   const isKept = (token: string): boolean =>
-    token.startsWith('"') || digitsOf(token)?.text === digitsOf(Number(token))?.text;
+    token.startsWith('"') || significant(token) === significant(String(Number(token)));
   return JSON.parse(text.replace(STRING_OR_NUMBER, (token) => (isKept(token) ? token : `"${token}"`)));
 }
 

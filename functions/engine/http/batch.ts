@@ -3,8 +3,8 @@ import { ApiError, quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { isPlainObject, isStorable } from '../model/validators.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
-import type { Call } from '../run/call.ts';
-import { asApiError } from '../run/unexpected-error.ts';
+import type { Call } from '../run/state.ts';
+import { asApiError } from '../unexpected-error.ts';
 import {
   type Answer,
   type Asked,
@@ -14,7 +14,7 @@ import {
   refuseUnknownParameters,
 } from './route.ts';
 import type { Router } from './router.ts';
-import { runPlans } from './run-plans.ts';
+import { runPlans } from './run-requests.ts';
 
 const KEYS = ['method', 'path', 'body', 'headers'];
 const HEADERS = ['if-match', 'if-none-match', 'content-type', 'accept'];

@@ -1,16 +1,17 @@
 // The life of a request: http -> auth -> query -> access -> sql -> db -> http.
+
+import { appContext } from '../app/context.ts';
 import { badToken } from '../auth/authenticate.ts';
 import { databaseFor, type Env } from '../db/connect.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
-import { appContext } from '../run/app-context.ts';
-import type { Call, Engine } from '../run/call.ts';
 import { cannotHonour } from '../run/idempotency.ts';
+import type { Call, Engine } from '../run/state.ts';
 import { discardBody } from './discard-body.ts';
 import { NO_BODY, readBody } from './read-body.ts';
 import { answerFailure, logFailure, type Trace } from './report-failure.ts';
 import { requestIdOf } from './request-id.ts';
 import { type Answer, type Asked, isSafe, type Route } from './route.ts';
-import { idempotencyKey, runPlans } from './run-plans.ts';
+import { idempotencyKey, runPlans } from './run-requests.ts';
 
 /** LoopBack's clients send the token bare, or as `access_token` in the URL. */
 function tokenOf(header: string | null, parameter: unknown): string | undefined {

@@ -1,16 +1,17 @@
 // A remote method as a route. Its guard is always the first job, so nothing that it does comes before the decision.
+
+import { appContext, planJobs } from '../app/context.ts';
+import { run } from '../app/execute.ts';
 import { ApiError, ConfigurationError } from '../errors.ts';
 import { fitToSchema, keysOf } from '../query/fit-schema.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
 import { decode } from '../query/parse-query-string.ts';
 import { parseIdText } from '../query/parse-value.ts';
 import { mapFields } from '../query/tree.ts';
-import { appContext, planJobs } from '../run/app-context.ts';
-import { writes } from '../run/build-transaction.ts';
-import type { Call, Job, Method, Result } from '../run/call.ts';
-import { run } from '../run/execute.ts';
-import { afterAsParameter, answerOperation } from './answer-operation.ts';
+import type { Call, Job, Method, Result } from '../run/state.ts';
+import { writes } from '../run/transaction.ts';
 import { parseInput } from './parse-input.ts';
+import { afterAsParameter, answerOperation } from './respond.ts';
 import {
   type Answer,
   type Asked,

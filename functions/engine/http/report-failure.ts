@@ -1,6 +1,6 @@
 // A failure as the client is told of it, and as it is logged.
 import type { ApiError } from '../errors.ts';
-import { asApiError } from '../run/unexpected-error.ts';
+import { asApiError } from '../unexpected-error.ts';
 import type { Answer } from './route.ts';
 
 export interface Trace {

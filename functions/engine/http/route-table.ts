@@ -1,6 +1,6 @@
 // The generated routes, in LoopBack's dialect.
 import type { Relation, Resource } from '../model/resource.ts';
-import { canWrite } from '../query/place.ts';
+import { canWrite } from '../query/row-source.ts';
 
 export type Action =
   | 'find'

@@ -1,7 +1,7 @@
 // What a route is given and what it gives back.
 import { ApiError, quote, suggest } from '../errors.ts';
 import type { Parameters } from '../query/parse-query-string.ts';
-import type { Call, Result, Unit } from '../run/call.ts';
+import type { Call, Result, Unit } from '../run/state.ts';
 
 /** A request, over HTTP or as an item of a batch. */
 export interface Asked {

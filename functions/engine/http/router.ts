@@ -1,12 +1,13 @@
 // A method and a path -> a route. One look-up by the first segment, however many tables there are.
+
+import { accountRoute } from '../accounts/routes.ts';
 import { ApiError, ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Relation, Resource } from '../model/resource.ts';
 import { decode } from '../query/parse-query-string.ts';
 import { parseIdText } from '../query/parse-value.ts';
-import type { Engine, Method } from '../run/call.ts';
-import { accountRoute } from './account-routes.ts';
+import type { Engine, Method } from '../run/state.ts';
+import { planGenerated } from './generated-route.ts';
 import { methodRoute } from './method-route.ts';
-import { planGenerated } from './plan-generated.ts';
 import { matchPath, type Route } from './route.ts';
 import { type RouteSpec, relationRoutes, resourceRoutes } from './route-table.ts';
 

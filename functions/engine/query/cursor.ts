@@ -1,7 +1,7 @@
 // The opaque value of `after`. It holds only what the caller could read, so it needs no signature.
 import { Buffer } from 'node:buffer';
 import { isStorable } from '../model/validators.ts';
-import { badFilter } from './reading.ts';
+import { badFilter } from './parse-state.ts';
 import type { Cursor, Selection, Sort } from './tree.ts';
 
 /** Sort values longer than this would make a URL that proxies refuse. */

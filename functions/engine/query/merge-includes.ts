@@ -1,6 +1,6 @@
 // A relation that is included in several places, as in `[{orders: "tags"}, {orders: "lines"}]`, is fetched once.
 import { quote } from '../errors.ts';
-import { badFilter } from './reading.ts';
+import { badFilter } from './parse-state.ts';
 import { ALWAYS, type Selection } from './tree.ts';
 
 type Include = Selection['includes'][number];

@@ -6,8 +6,8 @@ import { postgresText } from '../model/postgres-text.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, isStorableJson, validatorOf } from '../model/validators.ts';
 import { fitToSchema, problemsOf } from './fit-schema.ts';
+import { fieldNamed, fieldNames, relationNamed } from './parse-state.ts';
 import { fromText } from './parse-value.ts';
-import { fieldNamed, fieldNames, relationNamed } from './reading.ts';
 import type { Change, Echo, Values } from './tree.ts';
 
 export interface CheckedRow {

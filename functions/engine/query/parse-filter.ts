@@ -7,7 +7,6 @@ import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, toBoolean } from '../model/validators.ts';
 import { parseCursor } from './cursor.ts';
 import { mergeIncludes } from './merge-includes.ts';
-import { parseWhere } from './parse-where.ts';
 import {
   badFilter,
   fieldNamed,
@@ -18,7 +17,8 @@ import {
   relationNames,
   unknownName,
   unwrap,
-} from './reading.ts';
+} from './parse-state.ts';
+import { parseWhere } from './parse-where.ts';
 import { ALWAYS, and, type Condition, type Selection, type Sort } from './tree.ts';
 
 const KEYS = ['where', 'order', 'limit', 'skip', 'offset', 'after', 'fields', 'include'];

@@ -6,8 +6,8 @@ import { digitsOf } from '../model/decimal.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { isPlainObject, toPoint } from '../model/validators.ts';
+import { badFilter, type Reading, unknownName, unwrap } from './parse-state.ts';
 import { comparable, fromText } from './parse-value.ts';
-import { badFilter, type Reading, unknownName, unwrap } from './reading.ts';
 import {
   ALWAYS,
   and,

@@ -14,7 +14,7 @@ import {
   startReading,
   unknownName,
   unwrap,
-} from './reading.ts';
+} from './parse-state.ts';
 import { ALWAYS, and, type Condition, negate, or } from './tree.ts';
 
 const scopes = new WeakMap<Relation, Condition>();

@@ -2,9 +2,9 @@
 import { createHash } from 'node:crypto';
 import { ApiError } from '../errors.ts';
 import { isPlainObject } from '../model/validators.ts';
-import { type Claim, findResults } from '../sql/compile-idempotency.ts';
-import type { Call, Result } from './call.ts';
+import { type Claim, findResults } from '../sql/idempotency.ts';
 import { ask } from './send.ts';
+import type { Call, Result } from './state.ts';
 
 export function cannotHonour(why: string): ApiError {
   return new ApiError(

@@ -2,10 +2,10 @@
 import type { Rows } from '../db/database.ts';
 import { isLost, isTransient, postgresError, translateError } from '../db/translate-error.ts';
 import type { ApiError } from '../errors.ts';
+import { transactionMs } from '../sql/batch.ts';
 import { bind } from '../sql/bind.ts';
 import type { Step } from '../sql/builder.ts';
-import { transactionMs } from '../sql/compile-batch.ts';
-import type { Call } from './call.ts';
+import type { Call } from './state.ts';
 
 const MAX_ROLLBACKS = 3;
 

@@ -1,13 +1,13 @@
 // An operation and the caller's grants -> the statements that carry it out.
 import { refusal } from '../access/grants.ts';
 import type { ApiError } from '../errors.ts';
-import { notFound } from '../query/place.ts';
+import { notFound } from '../query/row-source.ts';
 import { type Condition, isRead, type Operation, type Selection } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
-import { guardRow } from './compile-guard.ts';
-import { recorded } from './compile-idempotency.ts';
-import { compileRead, tooLarge } from './compile-read.ts';
-import { compileWrite } from './compile-write.ts';
+import { recorded } from './idempotency.ts';
+import { compileRead, tooLarge } from './read/select.ts';
+import { compileWrite } from './write/compile-write.ts';
+import { guardRow } from './write/guard.ts';
 
 export interface Manner {
   /** More rides on the transaction than this read, so finding nothing must abort it. */

@@ -1,0 +1,200 @@
+// Signup, login, logout, `me` and a change of password.
+import * as z from 'zod';
+import { run } from '../app/execute.ts';
+import { requireSecret, signToken } from '../auth/own-tokens.ts';
+import { ApiError, validationError } from '../errors.ts';
+import { planGenerated } from '../http/generated-route.ts';
+import { parseObject } from '../http/parse-input.ts';
+import {
+  type Answer,
+  type Asked,
+  NO_CONTENT,
+  type Route,
+  refusePreconditions,
+  refuseUnknownParameters,
+} from '../http/route.ts';
+import { blank, checkValue, requireObject } from '../query/parse-body.ts';
+import { notFound } from '../query/row-source.ts';
+import type { Call, Job } from '../run/state.ts';
+import { fitted } from '../sql/bind.ts';
+import type { Builder } from '../sql/builder.ts';
+import type { Accounts } from './options.ts';
+import { hashPassword, isOutdated, verifyPassword } from './passwords.ts';
+import {
+  type Account,
+  type Claimant,
+  closeSession,
+  countAttempt,
+  findAccount,
+  finishSignup,
+  NEW_USER_ID,
+  openSession,
+  replacePassword,
+} from './statements.ts';
+
+const OFFERED = z.string('must be a string').min(1, "can't be blank").max(1024, 'must be at most 1024 characters long');
+const CHOSEN = OFFERED.min(8, 'must be at least 8 characters long');
+
+type Handler = (call: Call, accounts: Accounts, body: Record<string, unknown>) => Promise<Answer>;
+
+const custom = (writes: boolean, compile: (b: Builder) => void): Job => ({ kind: 'custom', writes, compile });
+
+function signedIn({ caller }: Call): string {
+  if (caller.id === null)
+    throw new ApiError('AUTHORIZATION_REQUIRED', 'Log in first, and send the token in the Authorization header.');
+  return caller.id;
+}
+
+function sessionOf(call: Call): string {
+  signedIn(call);
+  if (call.caller.session) return call.caller.session;
+  throw new ApiError('BAD_REQUEST', "This token is from an outside issuer. Use the issuer's own pages.");
+}
+
+/** The account, if the password is its own. Unknown accounts cost the same statements and the same hash. */
+async function checkPassword(
+  call: Call,
+  accounts: Accounts,
+  claimant: Claimant,
+  password: string,
+): Promise<Account | undefined> {
+  const [found] = await run(call, [
+    custom(false, (b) => findAccount(b, accounts, call.engine.model.engineTables.roleAssignments, claimant)),
+  ]);
+  const account = found?.body ? (JSON.parse(found.body) as Account) : undefined;
+  return (await verifyPassword(password, account?.[1] ?? null)) ? account : undefined;
+}
+
+const signup: Handler = async (call, accounts, body) => {
+  const { users, logins, signupFields, password } = accounts;
+  const guard: Job = { kind: 'guard', resource: users, action: 'signup', lock: false };
+  // Every field goes through one schema, so that one answer names all that is wrong.
+  const fields = signupFields
+    .flatMap((name) => users.fields.get(name) ?? [])
+    .map((field) => {
+      const isRequired =
+        (field.notNull && !field.hasDefault) ||
+        (field === logins[0] && logins.every(({ name }) => (body[name] ?? null) === null));
+      const schema = z.unknown().superRefine((value, context) => {
+        const problems = (value ?? null) === null && isRequired ? [blank(field.name)] : [];
+        if (value !== undefined) checkValue(field, value, problems);
+        for (const { code, message } of problems) context.addIssue({ code: 'custom', message, params: { code } });
+      });
+      return [field.name, isRequired ? schema : schema.optional()];
+    });
+  let input: { password: string };
+  try {
+    input = parseObject(
+      users.name,
+      z.object({ ...Object.fromEntries(fields), password: CHOSEN }),
+      body,
+    ) as typeof input;
+  } catch (error) {
+    if (error instanceof ApiError) await run(call, [guard, { kind: 'fail', error }]);
+    throw error;
+  }
+  const { password: chosen, ...user } = input;
+  const hash = await hashPassword(chosen);
+  const row = password.resource === users ? { ...user, [password.name]: hash } : user;
+  const results = await run(call, [
+    guard,
+    { kind: 'create', resource: users, rows: [row], many: false, unguarded: true },
+    // The answer is what the new user would read.
+    {
+      ...custom(true, (b) => finishSignup(b, accounts, hash)),
+      as: { id: '', claims: {}, roles: [] },
+      callerId: NEW_USER_ID,
+    } as Job,
+  ]);
+  return { status: 200, body: results.at(-1)?.body ?? '{}' };
+};
+
+const login: Handler = async (call, accounts, body) => {
+  const names = Object.fromEntries(accounts.logins.map(({ name }) => [name, OFFERED.optional()]));
+  const { password, ...given } = parseObject('login', z.object({ ...names, password: OFFERED }), body) as Record<
+    string,
+    string
+  > & { password: string };
+  const field = accounts.logins.find(({ name }) => given[name] !== undefined);
+  if (!field)
+    throw validationError(
+      'login',
+      accounts.logins.map(({ name }) => blank(name)),
+    );
+  const claimant = { field, value: given[field.name] ?? '' };
+
+  // A second turn is for a hash that another login upgraded between the check and the lock.
+  for (let turn = 0; turn < 2; turn++) {
+    const account = await checkPassword(call, accounts, claimant, password);
+    const upgraded = account && isOutdated(account[1] ?? '') ? await hashPassword(password) : null;
+    const session = crypto.randomUUID();
+    const [, opened] = await run(call, [
+      custom(true, (b) => countAttempt(b, accounts, claimant, account !== undefined)),
+      custom(true, (b) => openSession(b, accounts, account, session, upgraded)),
+    ]);
+    if (!account) break;
+    if (!opened?.body) continue;
+    return {
+      status: 200,
+      body: JSON.stringify({
+        token: await signToken(requireSecret(call.env.JWT_SECRET), account[0], session, account[2]),
+      }),
+    };
+  }
+  throw new ApiError('LOGIN_FAILED', 'The login failed. Check the email or username, and the password.');
+};
+
+const logout: Handler = async (call, accounts) => {
+  const session = sessionOf(call);
+  await run(call, [custom(true, (b) => closeSession(b, accounts, session))]);
+  return NO_CONTENT;
+};
+
+const changePassword: Handler = async (call, accounts, body) => {
+  sessionOf(call);
+  const { oldPassword, newPassword } = parseObject(
+    'change-password',
+    z.object({ oldPassword: OFFERED, newPassword: CHOSEN }),
+    body,
+  );
+  const claimant = { field: accounts.id, value: signedIn(call) };
+  const account = await checkPassword(call, accounts, claimant, oldPassword);
+  const jobs = [custom(true, (b) => countAttempt(b, accounts, claimant, account !== undefined))];
+  if (account) {
+    const hash = await hashPassword(newPassword);
+    jobs.push(custom(true, (b) => replacePassword(b, accounts, account, hash)));
+  }
+  const [, changed] = await run(call, jobs);
+  if (!changed?.body) throw new ApiError('BAD_REQUEST', '`oldPassword` is not the current password.');
+  return NO_CONTENT;
+};
+
+const POSTS = new Map([
+  ['signup', signup],
+  ['login', login],
+  ['logout', logout],
+  ['change-password', changePassword],
+]);
+
+/** `name` is the path's segment after the users' own, in lower case. */
+export function accountRoute(accounts: Accounts, method: string, name: string): Route | undefined {
+  const { users } = accounts;
+  const template = `/${users.path}/${name}`;
+  if (name === 'me' && (method === 'GET' || method === 'HEAD')) {
+    return {
+      template,
+      plan(call, asked) {
+        const id = fitted(accounts.id.type, signedIn(call));
+        if (id === null) throw notFound({ resource: users });
+        return planGenerated(call.engine, 'findOne', { resource: users, id: [id] }, asked);
+      },
+    };
+  }
+  const handler = method === 'POST' ? POSTS.get(name) : undefined;
+  const handle = (call: Call, asked: Asked, work: Handler): Promise<Answer> => {
+    refuseUnknownParameters(asked, []);
+    refusePreconditions(asked);
+    return work(call, accounts, requireObject(asked.body ?? {}));
+  };
+  return handler && { template, handle: async (call, asked) => handle(call, asked, handler) };
+}

@@ -1,0 +1,196 @@
+// The route table's entries as operations.
+
+import { isSafe } from '../http/route.ts';
+import { type Action, type RouteSpec, relationRoutes, resourceRoutes } from '../http/route-table.ts';
+import type { Resource } from '../model/resource.ts';
+import { linkAt, tiesAt } from '../query/row-source.ts';
+import type { Place } from '../query/tree.ts';
+import type { Engine } from '../run/state.ts';
+import { valueSchema } from './describe-fields.ts';
+import { newRowSchema, publicRelations } from './describe-rows.ts';
+import { arrayOf, objectOf, ref, type Schema, STRING } from './json-schema.ts';
+import {
+  BODY_FAILURES,
+  body,
+  type Described,
+  type Failure,
+  failures,
+  header,
+  json,
+  NO_CONTENT,
+  NOT_MODIFIED,
+  ok,
+  type Parameter,
+} from './shared-parts.ts';
+
+type Details = Pick<Described, 'summary' | 'parameters' | 'requestBody' | 'responses'> & { refusals?: Failure[] };
+
+export function idParameter(name: string, { key, name: resource }: Resource): Parameter {
+  const parts = key.map((field) => `\`${field.name}\``).join(', ');
+  const [only] = key;
+  if (only && key.length === 1) {
+    return { name, in: 'path', required: true, description: `${parts} of ${resource}`, schema: valueSchema(only.type) };
+  }
+  // An array in a path is its items, each percent-encoded, joined by commas.
+  const schema = { ...arrayOf(STRING), minItems: key.length, maxItems: key.length };
+  return { name, in: 'path', required: true, description: `${parts} of ${resource}, in that order`, schema };
+}
+
+function jsonParameter(name: 'filter' | 'where', resource: Resource, example: object, required = false): Parameter {
+  return {
+    name,
+    in: 'query',
+    required,
+    description: `As JSON, or in brackets: \`${name === 'filter' ? 'filter[where]' : name}[field][gt]=1\``,
+    content: { 'application/json': { schema: ref(resource.name, name), example } },
+  };
+}
+
+export function filterParameter(resource: Resource, example = {}): Parameter {
+  return jsonParameter('filter', resource, example);
+}
+
+/** An explorer fills the example in, so a write's must match no row. */
+function whereToWrite(resource: Resource, required: boolean): Parameter {
+  return jsonParameter('where', resource, { or: [] }, required);
+}
+
+function createDetails(place: Place, row: Schema): Details {
+  const { resource, parent } = place;
+  const ties = tiesAt(place);
+  const given = ties.length > 0 ? newRowSchema(resource, ties) : ref(resource.name, 'create');
+  if (parent?.relation.many === false) {
+    return { summary: 'Create the row', requestBody: body(given), responses: ok('The stored row', row, 'ETag') };
+  }
+  return {
+    summary: `Create ${linkAt(place) ? 'and link ' : ''}a row, or all of an array`,
+    requestBody: body({ anyOf: [given, arrayOf(given)] }),
+    responses: ok('The stored row or rows', { anyOf: [row, arrayOf(row)] }, 'ETag'),
+  };
+}
+
+function detailsOf({ replaceOnPut }: Engine, { action, method, path }: RouteSpec, place: Place): Details {
+  const { resource, parent } = place;
+  const row = ref(resource.name);
+  const count = ref('api', 'count');
+  const change = { requestBody: body(ref(resource.name, 'update')), responses: ok('The stored row', row, 'ETag') };
+  const verb = action.startsWith('replace') || (replaceOnPut && method === 'PUT') ? 'Replace' : 'Update';
+  const link = linkAt(place);
+  const byAction: Record<Action, () => Details> = {
+    find: () => ({
+      summary: 'List rows',
+      parameters: [filterParameter(resource, { limit: 10 })],
+      responses: ok('The rows that the caller may read', arrayOf(row), 'Link'),
+    }),
+    findOne: () => ({
+      summary: parent || path.includes('{id}') ? 'Read one row' : 'Read the first row that matches',
+      parameters: [filterParameter(resource), header('If-None-Match')],
+      responses: { ...ok('The row', row, 'ETag'), ...NOT_MODIFIED },
+      refusals: [404],
+    }),
+    count: () => ({
+      summary: 'Count rows',
+      parameters: [jsonParameter('where', resource, {})],
+      responses: ok('How many match', count),
+    }),
+    exists: () => ({
+      summary: 'Whether the row exists',
+      responses: ok(
+        'False too for a row that the caller may not read',
+        objectOf({ exists: { type: 'boolean' } }, ['exists']),
+      ),
+    }),
+    create: () => createDetails(place, row),
+    update: () => ({ ...change, summary: `${verb} one row`, parameters: [header('If-Match')], refusals: [404, 412] }),
+    replace: () => byAction.update(),
+    updateAll: () => ({
+      ...change,
+      summary: 'Update all rows that match',
+      parameters: [whereToWrite(resource, true)],
+      responses: ok('How many were updated', count),
+    }),
+    upsert: () =>
+      method === 'PATCH'
+        ? {
+            ...change,
+            summary: 'With `where`, update all rows that match. Without, update or create one row by its id',
+            parameters: [whereToWrite(resource, false)],
+            responses: ok('The count, or the stored row', { anyOf: [count, row] }, 'ETag'),
+          }
+        : byAction.replaceOrCreate(),
+    replaceOrCreate: () => ({ ...change, summary: `${verb} or create one row, by the id in the body` }),
+    upsertWithWhere: () => ({
+      ...change,
+      summary: 'Update the one row that matches, or create it',
+      parameters: [whereToWrite(resource, true)],
+    }),
+    delete: () => ({
+      summary: 'Delete one row',
+      parameters: [header('If-Match')],
+      responses: parent ? NO_CONTENT : ok('1, or 0 if there was no such row', count),
+      refusals: [409, 412],
+    }),
+    deleteAll: () => ({
+      summary: `${link ? 'Unlink' : 'Delete'} the rows that match, or all`,
+      parameters: [whereToWrite(resource, false)],
+      responses: NO_CONTENT,
+      refusals: [409],
+    }),
+    link: () => ({
+      summary: 'Link a row',
+      requestBody: link && json({ ...newRowSchema(link.resource, link.ends), required: undefined }),
+      responses: ok('The link', ref(link?.resource.name ?? ''), 'ETag'),
+    }),
+    unlink: () => ({ summary: 'Unlink a row, and keep it', responses: NO_CONTENT }),
+  };
+  return byAction[action]();
+}
+
+function describeSpec(engine: Engine, spec: RouteSpec, place: Place): Described {
+  const { parent } = place;
+  const { method, path } = spec;
+  const owner = parent?.resource ?? place.resource;
+  const below = [...(parent ? ['{id}', encodeURIComponent(parent.relation.name)] : []), ...path];
+  const { parameters = [], responses, refusals = [], ...details } = detailsOf(engine, spec, place);
+  const words = below.map((part) => part.replace(/^\{(\w)(\w+)\}$/, (_, a, b) => `by${a.toUpperCase()}${b}`));
+  return {
+    ...details,
+    method,
+    path: ['', encodeURIComponent(owner.path), ...below].join('/'),
+    operationId: [owner.name, method.toLowerCase(), ...words].join('.'),
+    tags: [owner.name],
+    parameters: [
+      ...(below.includes('{id}') ? [idParameter('id', owner)] : []),
+      ...(below.includes('{fk}') ? [idParameter('fk', place.resource)] : []),
+      ...parameters,
+      ...(isSafe(method) ? [] : keyParameter(engine)),
+    ],
+    responses: {
+      ...responses,
+      ...failures(403, ...refusals, ...(parent ? [404 as const] : []), ...(details.requestBody ? BODY_FAILURES : [])),
+    },
+    ...(method === 'HEAD' && {
+      summary: parent ? 'Whether the row is linked' : 'Whether the row exists, as a status',
+      responses: { 200: { description: 'It does' }, ...NOT_MODIFIED, ...failures(403, 404) },
+    }),
+  };
+}
+
+export function keyParameter({ model }: Engine): Parameter[] {
+  return model.engineTables.idempotencyKeys ? [header('Idempotency-Key')] : [];
+}
+
+export function describeResource(engine: Engine, resource: Resource): Described[] {
+  // Every GET answers HEAD too. Only the one that clients are meant to use is listed.
+  const own = resourceRoutes(resource).flatMap((spec) =>
+    spec.method === 'GET' && spec.path.join() === '{id}' ? [spec, { ...spec, method: 'HEAD' }] : spec,
+  );
+  return [
+    ...own.map((spec) => describeSpec(engine, spec, { resource })),
+    ...publicRelations(resource).flatMap((relation) =>
+      relationRoutes(resource, relation).map((spec) =>
+        describeSpec(engine, spec, { resource: relation.target, parent: { resource, id: [], relation } }),
+      ),
+    ),
+  ];
+}

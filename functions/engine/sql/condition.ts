@@ -1,0 +1,162 @@
+// Conditions and grants -> SQL. Every table that a caller's condition reaches goes through `readable` here.
+import { type Grants, requireGrant, UNGUARDED } from '../access/grants.ts';
+import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
+import { arrayText } from '../model/postgres-text.ts';
+import { type Field, fieldAt, type Join, type Resource, sameFields } from '../model/resource.ts';
+import { ALWAYS, type Condition, NEVER, type Operand, type Value } from '../query/tree.ts';
+import type { Builder } from './builder.ts';
+import { nearby } from './distance.ts';
+
+/** A row in a statement. */
+export interface Row {
+  readonly alias: string;
+  /** Whose view of the row this is. */
+  readonly grants: Grants;
+  /**
+   * How a row role reaches through a relation. `set` gathers the caller's keys once, which an index can then look up:
+   * best for lists. `probe` starts from the row: best when there is only one.
+   */
+  readonly shape: 'set' | 'probe';
+  /** The row that this one was included from, and by which join. */
+  readonly parent?: { readonly join: Join; readonly row: Row } | undefined;
+}
+
+export function newRow(b: Builder, shape: Row['shape'], grants = b.grants): Row {
+  return { alias: b.alias(), grants, shape };
+}
+
+export function all(...parts: readonly string[]): string {
+  return parts.filter((part) => part !== 'true').join(' and ') || 'true';
+}
+
+export function column(field: Field, alias: string): string {
+  return field.column ? `${alias}.${field.sql}` : `to_jsonb(${alias}.${field.sql})`;
+}
+
+/** True where the grant holds, and otherwise false or NULL. A role's own filter sees all rows. */
+export function granted(b: Builder, grant: Condition, row: Row): string {
+  return condition(b, grant, { ...row, grants: UNGUARDED });
+}
+
+export function readable(b: Builder, resource: Resource, row: Row): string {
+  return granted(b, requireGrant(row.grants, resource, 'read'), row);
+}
+
+export function fieldReadable(b: Builder, field: Field, row: Row): string {
+  return granted(b, row.grants.field(field, 'read'), row);
+}
+
+/** The operand as the caller sees it: NULL where they may not read the field. */
+export function operand(b: Builder, { field, path }: Operand, row: Row): string {
+  const whole = column(field, row.alias);
+  const value = path ? `(${whole} #>> ${b.param(arrayText(path))}::text[])` : whole;
+  const visible = fieldReadable(b, field, row);
+  return visible === 'true' ? value : `(case when ${visible} then ${value} end)`;
+}
+
+/** Following a key that the caller may not read would give it away. */
+export function joined(b: Builder, { from, to }: Join, source: Row, target: Row): string {
+  return all(
+    ...from.flatMap((field, i) => [
+      `${column(fieldAt(to, i), target.alias)} = ${column(field, source.alias)}`,
+      fieldReadable(b, field, source),
+      fieldReadable(b, fieldAt(to, i), target),
+    ]),
+  );
+}
+
+/** In a form that `=` works on. */
+export function equatable(sql: string, type: FieldType): string {
+  const isArray = type.dimensions > 0;
+  if (!isSortable(type)) return `${sql}::${type.sql === 'json' ? 'jsonb' : 'text'}${isArray ? '[]' : ''}`;
+  // The column may be of `bit`, and Postgres compares only arrays of one type.
+  return isArray && type.sql === 'varbit' ? `${sql}::varbit[]` : sql;
+}
+
+function sides(b: Builder, subject: Operand & { value: Value }, row: Row, isList = false): [string, string] {
+  const declared = subject.path ? TEXT : subject.field.type;
+  // Postgres would raise an error for a caller's id that does not fit a type which only it can check.
+  const asText = declared.kind === 'other' && typeof subject.value !== 'string';
+  const type = asText ? { ...TEXT, dimensions: declared.dimensions } : declared;
+  const left = `${operand(b, subject, row)}${asText ? `::text${type.dimensions > 0 ? '[]' : ''}` : ''}`;
+  const valueType = isList ? { ...type, dimensions: 1 } : type;
+  return [equatable(left, type), equatable(b.value(subject.value, valueType), valueType)];
+}
+
+/** Whether the condition picks out the caller's own rows, which are few. */
+export function isAnchored(where: Condition): boolean {
+  switch (where.kind) {
+    case 'and':
+      return where.parts.some(isAnchored);
+    case 'or':
+      return where.parts.every(isAnchored);
+    case 'related':
+      return isAnchored(where.where);
+    case 'compare':
+      return where.operator === '=' && typeof where.value !== 'string';
+    case 'in':
+      return !where.negated && typeof where.value !== 'string';
+    default:
+      return false;
+  }
+}
+
+function related(b: Builder, join: Join, where: Condition, row: Row): string {
+  const { from, to, target } = join;
+  const { parent } = row;
+  const leadsBack = parent && sameFields(from, parent.join.to) && sameFields(to, parent.join.from);
+  // A role that reaches back to the including row can be asked of that row, with no look-up.
+  if (leadsBack && row.grants === UNGUARDED && sameFields(to, target.key)) {
+    // Postgres expects this form to hold for most rows, as it does, and so keeps to an index that is already in order.
+    return `(case when ${granted(b, where, { ...parent.row, shape: row.shape })} then true end) is not null`;
+  }
+  const inner = { ...row, alias: b.alias(), parent: undefined };
+  const table = `${target.sql} ${inner.alias}`;
+  const isRole = row.grants === UNGUARDED && isAnchored(where);
+  if (isRole && row.shape === 'set' && from.length === 1 && fieldAt(to, 0).type.dimensions === 0) {
+    const keys = `select ${column(fieldAt(to, 0), inner.alias)} from ${table} where ${condition(b, where, inner)}`;
+    return `${column(fieldAt(from, 0), row.alias)} = any(array(${keys}))`;
+  }
+  const conditions = all(joined(b, join, row, inner), readable(b, target, inner), condition(b, where, inner));
+  // The offset keeps Postgres from planning the probe a second time, as a hash of the whole table.
+  return `exists(select from ${table} where ${conditions}${isRole && from.length === 1 ? ' offset 0' : ''})`;
+}
+
+export function condition(b: Builder, where: Condition, row: Row): string {
+  if (where === ALWAYS) return 'true';
+  if (where === NEVER) return 'false';
+  switch (where.kind) {
+    case 'and':
+    case 'or':
+      return `(${where.parts.map((part) => condition(b, part, row)).join(` ${where.kind} `)})`;
+    case 'not':
+      // A set is NULL for a NULL key where a probe is false, and under `not` that matters.
+      return `not (${condition(b, where.part, { ...row, shape: 'probe' })})`;
+    case 'unless':
+      return `(${condition(b, where.part, row)}) is not true`;
+    case 'null':
+      return `${operand(b, where, row)} is ${where.negated ? 'not ' : ''}null`;
+    case 'compare':
+      return sides(b, where, row).join(` ${where.operator} `);
+    case 'in': {
+      const [left, list] = sides(b, where, row, true);
+      return `${left} ${where.negated ? '<> all' : '= any'}(${list})`;
+    }
+    case 'match':
+      return `${operand(b, where, row)}::text ${where.operator} ${b.param(where.value)}::text`;
+    case 'contains': {
+      const [left, right] = sides(b, where, row);
+      // Everything contains an empty list, which an empty claim must not turn into a role.
+      return `${left} @> ${typeof where.value === 'string' ? right : `nullif(${right}, '{}')`}`;
+    }
+    case 'near':
+      return nearby(b, operand(b, where, row), where);
+    case 'related':
+      return related(b, where.join, where.where, row);
+  }
+}
+
+/** The rows of the resource that the caller may read and that meet the condition. */
+export function visible(b: Builder, resource: Resource, where: Condition, row: Row): string {
+  return all(condition(b, where, row), readable(b, resource, row));
+}

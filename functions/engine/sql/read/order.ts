@@ -1,0 +1,63 @@
+// Sorting, and paging by key.
+import { type FieldType, isSortable, TEXT } from '../../model/field-type.ts';
+import { visibleFields } from '../../model/resource.ts';
+import { ALWAYS, type Selection, type Sort } from '../../query/tree.ts';
+import type { Builder } from '../builder.ts';
+import { all, equatable, operand, type Row } from '../condition.ts';
+import { distance } from '../distance.ts';
+
+const FLOAT: FieldType = { kind: 'float', sql: 'float8', dimensions: 0 };
+
+function sortValue(b: Builder, sort: Sort, row: Row): string {
+  const value = operand(b, sort, row);
+  return sort.from ? distance(b, value, sort.from) : value;
+}
+
+/** Without a key that the caller can read, ties are broken by what they can see, and a cursor counts rows. */
+function hasKey({ resource }: Selection, row: Row): boolean {
+  return resource.key.length > 0 && resource.key.every((field) => row.grants.field(field, 'read') === ALWAYS);
+}
+
+export function orderBy(b: Builder, selection: Selection, row: Row): string {
+  const terms = selection.order.map((sort) => `${sortValue(b, sort, row)}${sort.descending ? ' desc' : ''}`);
+  const rest = hasKey(selection, row) ? [] : visibleFields(selection.resource);
+  for (const field of rest) {
+    terms.push(`${operand(b, { field }, row)}${isSortable(field.type) && field.type.kind !== 'other' ? '' : '::text'}`);
+  }
+  return terms.length > 0 ? ` order by ${terms.join(', ')}` : '';
+}
+
+/** The row's sort values at full precision, as JSON text. */
+export function position(b: Builder, selection: Selection, row: Row): string {
+  if (!hasKey(selection, row)) return "'null'::text";
+  return `to_json(array[${selection.order.map((sort) => `${sortValue(b, sort, row)}::text`).join(', ')}])::text`;
+}
+
+/** The rows that come after the cursor. Postgres sorts NULL above every value. */
+export function afterCursor(b: Builder, { order, after }: Selection, row: Row): string {
+  const values = after?.values;
+  if (!values) return 'true';
+  const terms = order.map((sort, i) => {
+    const text = values[i] ?? null;
+    const type = sort.from ? FLOAT : sort.path ? TEXT : sort.field.type;
+    return {
+      descending: sort.descending,
+      sql: equatable(sortValue(b, sort, row), type),
+      value: text === null ? null : b.value(text, type),
+      nullable: Boolean(sort.path) || !sort.field.notNull || row.grants.field(sort.field, 'read') !== ALWAYS,
+    };
+  });
+  const [first] = terms;
+  if (!first) return 'true';
+  if (terms.every((term) => term.value !== null && !term.nullable && term.descending === first.descending)) {
+    return `(${terms.map((term) => term.sql).join(', ')}) ${first.descending ? '<' : '>'} (${terms.map((term) => term.value).join(', ')})`;
+  }
+  const later = terms.reduceRight((tied, { descending, sql, value, nullable }) => {
+    if (value === null) return descending ? `(${sql} is not null or ${tied})` : `(${sql} is null and ${tied})`;
+    const beyond = descending ? `${sql} < ${value}` : `${sql} > ${value}${nullable ? ` or ${sql} is null` : ''}`;
+    return `(${beyond} or ${sql} = ${value} and ${tied})`;
+  }, 'false');
+  // Implied by the rest, but this is the part that an index can start from.
+  const bounded = first.value !== null && (first.descending || !first.nullable);
+  return all(bounded ? `${first.sql} ${first.descending ? '<=' : '>='} ${first.value}` : 'true', later);
+}

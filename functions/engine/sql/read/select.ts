@@ -1,0 +1,168 @@
+// Lists, single rows and counts, with their includes, each as one SELECT.
+import { type ApiError, quote } from '../../errors.ts';
+import { overLimit } from '../../limits.ts';
+import { type Relation, sameFields, visibleFields } from '../../model/resource.ts';
+import { scopeOf } from '../../query/parse-where.ts';
+import { byKey, isOneRow, rowsAt } from '../../query/row-source.ts';
+import { ALWAYS, and, type Condition, NEVER, type Operation, type Place, type Selection } from '../../query/tree.ts';
+import type { Builder } from '../builder.ts';
+import { all, column, granted, isAnchored, joined, newRow, type Row, readable, visible } from '../condition.ts';
+import { mostBytes, objectJson, rowTag } from '../json.ts';
+import { afterCursor, orderBy, position } from './order.ts';
+
+const NUMBER = '"rowgate n"';
+const NO_MARK = 'null::text as mark';
+
+function mostRowBytes(b: Builder, { resource, fields, includes }: Selection): number {
+  const own = (fields ?? visibleFields(resource)).reduce((sum, field) => sum + mostBytes(field), 3);
+  return includes.reduce((sum, { relation, selection }) => {
+    const rows = relation.many ? (selection.limit ?? b.limits.pageRows) : 1;
+    return sum + relation.name.length * 6 + 8 + rows * mostRowBytes(b, selection);
+  }, own);
+}
+
+export function tooLarge(b: Builder): () => ApiError {
+  return () =>
+    overLimit(b.limits, 'responseBytes', 'The response would be too large. Ask for fewer rows, fields or relations');
+}
+
+function rowJson(b: Builder, { resource, fields, includes }: Selection, row: Row): string {
+  const extras = includes.map(
+    ({ relation, selection }) => [relation.name, included(b, relation, selection, row)] as const,
+  );
+  return objectJson(b, fields ?? visibleFields(resource), row, extras);
+}
+
+/**
+ * A page in key order under a grant of the form "mine, or my team's". An OR would fetch every such row to sort them.
+ * Each alternative by itself can give its keys from an index alone, and then only the page's rows are fetched.
+ */
+function firstKeys(b: Builder, selection: Selection, row: Row, limit: number): string | undefined {
+  const { resource, where, order } = selection;
+  const grant = row.grants.row(resource, 'read');
+  const [sort] = order;
+  const isByKey =
+    sort &&
+    !sort.path &&
+    !sort.from &&
+    sameFields(
+      order.map(({ field }) => field),
+      resource.key,
+    ) &&
+    order.length === 1;
+  if (!isByKey || where !== ALWAYS || grant.kind !== 'or' || grant === NEVER || !isAnchored(grant)) return undefined;
+  if (row.grants.field(sort.field, 'read') !== ALWAYS || sort.field.type.dimensions > 0) return undefined;
+  const branches = grant.parts.map((part) => {
+    const inner = newRow(b, 'set', row.grants);
+    const conditions = all(granted(b, part, inner), afterCursor(b, selection, inner));
+    return `select ${column(sort.field, inner.alias)} as key from ${resource.sql} ${inner.alias} where ${conditions}`;
+  });
+  // A row can come from every branch. The offset keeps Postgres from walking the primary key instead.
+  const first = `order by k.key${sort.descending ? ' desc' : ''} limit ${limit * branches.length}`;
+  return `${column(sort.field, row.alias)} = any(array(select k.key from (${branches.join(' union all ')} offset 0) k ${first}))`;
+}
+
+/** The selected rows in order, as a table under the row's alias. */
+function page(b: Builder, selection: Selection, row: Row, within: string, limit: number): string {
+  const { resource, where, after } = selection;
+  const skip = selection.skip + (after?.skip ?? 0);
+  const conditions =
+    (within === 'true' && skip === 0 && firstKeys(b, selection, row, limit)) ||
+    all(within, visible(b, resource, where, row), afterCursor(b, selection, row));
+  const rows = `from ${resource.sql} ${row.alias} where ${conditions}${orderBy(b, selection, row)} limit ${limit}`;
+  return `(select ${row.alias}.* ${rows}${skip > 0 ? ` offset ${b.param(String(skip))}::int8` : ''}) ${row.alias}`;
+}
+
+/** A SELECT of the JSON array, and if it is `paged`, of the last row's position when more rows remain. */
+function list(b: Builder, selection: Selection, row: Row, within: string, use: 'paged' | 'whole' | 'included'): string {
+  const { limits } = b;
+  const paged = use === 'paged';
+  const size = selection.limit ?? limits.pageRows;
+  const mustFit = !paged && selection.limit === undefined;
+  const rows = page(b, selection, row, within, paged || mustFit ? size + 1 : size);
+  const number = `${row.alias}.${NUMBER}`;
+  let from = paged ? `(select *, row_number() over () as ${NUMBER} from ${rows}) ${row.alias}` : rows;
+  let item = paged
+    ? `case when ${number} <= ${size} then ${rowJson(b, selection, row)} end`
+    : rowJson(b, selection, row);
+  let last = paged ? `case when ${number} = ${size} then ${position(b, selection, row)} end` : 'null::text';
+
+  // A running total stops a list as soon as it is too large, so includes that multiply rows stop at every level.
+  if (size * mostRowBytes(b, selection) > limits.responseBytes) {
+    const total = 'sum(octet_length(x.item) + 1) over (rows unbounded preceding) as bytes';
+    from = `(select x.*, ${total} from (select ${item} as item, ${last} as last from ${from} offset 0) x) x`;
+    item = `case when ${b.raise([`x.bytes >= ${limits.responseBytes}`, tooLarge(b)])} is null then x.item end`;
+    last = 'x.last';
+  }
+  const tooMany = (): ApiError =>
+    overLimit(limits, 'pageRows', `A list of ${quote(selection.resource.name)} has too many rows. Give it a \`limit\``);
+  const fits = mustFit ? `, ${b.raise([`count(*) > ${size}`, tooMany])}` : '';
+  const next = {
+    paged: `, case when count(*) > ${size} then min(${last}) end as mark`,
+    whole: `, ${NO_MARK}`,
+    included: '',
+  }[use];
+  return `select concat('[', string_agg(${item}, ','), ']'${fits}) as body${next} from ${from}`;
+}
+
+/** The table that one row comes from. A primary key needs no sorting. */
+function single(b: Builder, selection: Selection, row: Row, within: string, isUnique: boolean): string {
+  const { resource, where, skip, after } = selection;
+  if (!isUnique || skip > 0 || after) return page(b, selection, row, within, 1);
+  return `${resource.sql} ${row.alias} where ${all(within, visible(b, resource, where, row))}`;
+}
+
+function included(b: Builder, relation: Relation, scope: Selection, parent: Row): string {
+  const { join, onward, target } = relation;
+  const selection = { ...scope, where: and(scopeOf(relation), scope.where) };
+  const row = {
+    ...newRow(b, relation.many ? 'set' : parent.shape),
+    parent: onward ? undefined : { join, row: parent },
+  };
+  const link = newRow(b, 'set');
+  const within = onward
+    ? `exists(select from ${join.target.sql} ${link.alias} where ${all(joined(b, join, parent, link), joined(b, onward, link, row), readable(b, join.target, link))})`
+    : joined(b, join, parent, row);
+  if (relation.many) return `(${list(b, selection, row, within, 'included')})`;
+  const isUnique = !onward && target.key.length > 0 && target.key.every((field) => join.to.includes(field));
+  return `coalesce((select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, isUnique)}), 'null')`;
+}
+
+function one(b: Builder, selection: Selection, isUnique: boolean): string {
+  const row = newRow(b, isUnique ? 'probe' : 'set');
+  const isWhole = !selection.fields && selection.includes.length === 0;
+  const columns = `${rowJson(b, selection, row)} as body${isWhole ? '' : `, ${rowTag(b, selection.resource, row)} as tag`}`;
+  const mayBeLarge = mostRowBytes(b, selection) > b.limits.responseBytes;
+  const body = mayBeLarge
+    ? `concat(x.body, ${b.raise([`octet_length(x.body) > ${b.limits.responseBytes}`, tooLarge(b)])})`
+    : 'x.body';
+  // The first part of a tag is the whole row's, which `If-Match` compares. The second is this response's.
+  const tag = isWhole ? 'md5(x.body)' : `concat(x.tag, '-', md5(x.body))`;
+  return `select ${body} as body, ${tag} as mark from (select ${columns} from ${single(b, selection, row, 'true', isUnique)} offset 0) x`;
+}
+
+/** `from ... where ...` for the rows that the caller may read and that meet the condition. */
+export function matching(b: Builder, { resource }: Place, where: Condition, row: Row): string {
+  return `from ${resource.sql} ${row.alias} where ${visible(b, resource, where, row)}`;
+}
+
+function body(b: Builder, operation: Operation & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
+  const here = rowsAt(operation);
+  if ('where' in operation) {
+    const rows = matching(b, operation, and(here, operation.where), newRow(b, operation.id ? 'probe' : 'set'));
+    return operation.kind === 'count'
+      ? `select concat('{"count":', count(*), '}') as body, ${NO_MARK} ${rows}`
+      : `select concat('{"exists":', exists(select ${rows})::text, '}') as body, ${NO_MARK}`;
+  }
+  const selection = { ...operation.selection, where: and(here, operation.selection.where) };
+  if (operation.kind === 'one') return one(b, selection, isOneRow(operation));
+  return list(b, selection, newRow(b, 'set'), 'true', operation.paged ? 'paged' : 'whole');
+}
+
+/** A SELECT that gives no row when the row asked for, or the parent, is not there for the caller. */
+export function compileRead(b: Builder, operation: Operation & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
+  const { parent } = operation;
+  const select = body(b, operation);
+  if (!parent || operation.kind === 'one') return select;
+  return `select * from (${select}) x where exists(select ${matching(b, parent, byKey(parent), newRow(b, 'probe'))})`;
+}

@@ -1,0 +1,68 @@
+// The first statement of every transaction. It sets the time limit, and aborts with the truth if the transaction was
+// compiled for a policy, roles or a session that no longer hold.
+import type { Stamp } from '../access/policy-cache.ts';
+import type { Limits } from '../limits.ts';
+import { type Caller, caller as callerValue } from '../model/caller.ts';
+import type { Model, Resource } from '../model/resource.ts';
+import type { CallerParam } from '../query/tree.ts';
+import { MARK, type Param, type Step } from './builder.ts';
+
+function callerIn(table: Resource): CallerParam {
+  const type = table.fields.get('userId')?.type;
+  if (!type) throw new TypeError('The table has no `userId`.');
+  return { caller: callerValue.id, type };
+}
+
+/** Whether the stamp has anything to say for this caller. */
+export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
+  return Boolean(engineTables.policies || (caller.id !== null && engineTables.roleAssignments) || caller.session);
+}
+
+/**
+ * Neon plans every statement afresh, so this one is kept small: it builds one JSON array of facts, a `Truth`, and
+ * compares its text with what was believed.
+ */
+export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp: Stamp): Step {
+  const { sessions, roleAssignments, policies, policyRevision } = model.engineTables;
+  const params: Param[] = [];
+  const param = (value: Param, type: string): string => `$${params.push(value)}::${type}`;
+  const user = (table: Resource): string => param(callerIn(table), callerIn(table).type.sql);
+  const settings = `set_config('statement_timeout', '${limits.statementMs}', true), set_config('jit', 'off', true)`;
+  if (!hasStamp(model, caller)) return { text: `select ${settings}`, params };
+
+  const isAssignable = roleAssignments && caller.id !== null;
+  const revision = policyRevision ? `(select revision from ${policyRevision.sql})` : 'null';
+  const facts = [
+    sessions && caller.session
+      ? `(select user_id = ${user(sessions)} from ${sessions.sql} where id = ${param(caller.session, 'uuid')})`
+      : 'true',
+    isAssignable
+      ? `array(select role from ${roleAssignments.sql} where user_id = ${user(roleAssignments)} order by role)`
+      : 'null',
+    revision,
+  ];
+  const believed = [true, isAssignable ? stamp.assigned : null, stamp.revision];
+  if (policies && stamp.digest !== undefined) {
+    const stored = `coalesce((select json_agg(r order by r.id) from ${policies.sql} r)::text, '[]')`;
+    const moved = `${revision} is distinct from ${param(stamp.revision, 'uuid')}`;
+    facts.push(`case when ${moved} or md5(${stored}) <> ${param(stamp.digest, 'text')} then ${stored} end`);
+    believed.push(null);
+  }
+  const expected = param(`[${believed.map((fact) => JSON.stringify(fact)).join(', ')}]`, 'text');
+  const surprise = `nullif(json_build_array(${facts.join(', ')})::text, ${expected})`;
+  return { text: `select ${settings}, (${param(MARK, 'text')} || ${surprise})::int`, params };
+}
+
+export const PING: Step = { text: 'select 1', params: [] };
+
+/** Sent before the stamp, it makes changes to inheritance take turns: two that are each sound can form a circle. */
+export const POLICY_TURN: Step = {
+  text: "select pg_advisory_xact_lock(hashtextextended('rowgate policy', 0))",
+  params: [],
+};
+
+/** Tells every isolate that the stored lines have changed. */
+export function moveRevision(table: Resource): Step {
+  const text = `insert into ${table.sql} (id, revision) values (1, gen_random_uuid()) on conflict (id) do update set revision = excluded.revision`;
+  return { text, params: [] };
+}

@@ -1,0 +1,158 @@
+// What inserts, updates and deletes share. Each decides first and writes only if nothing was refused, so that no
+// constraint can report on rows that the caller was not granted.
+import { refusal } from '../../access/grants.ts';
+import { ApiError, quote } from '../../errors.ts';
+import { arrayText } from '../../model/postgres-text.ts';
+import type { Field, Resource } from '../../model/resource.ts';
+import { ALWAYS, type Condition } from '../../query/tree.ts';
+import { type Builder, type Check, sqlType } from '../builder.ts';
+import { all, column, equatable, granted, newRow, type Row, visible } from '../condition.ts';
+import { type Declared, generatedAs } from '../from-drizzle.ts';
+import { rowTag } from '../json.ts';
+
+// No table can be mistaken for these by accident.
+export const STORED = '"rowgate stored"';
+export const CANDIDATE = '"rowgate candidate"';
+const VERDICT = '"rowgate verdict"';
+export const PASSED = `(select refused from ${VERDICT}) is null`;
+
+/** A table to write, and the fields that tell its rows apart: its key, or for a link table without one, its two ends. */
+export interface Table {
+  readonly resource: Resource;
+  readonly key: readonly Field[];
+}
+
+/** The rows that a step wrote. The stash holds their keys, or for a delete their count and perhaps the rows. */
+export interface Written extends Table {
+  readonly action: 'create' | 'update' | 'delete';
+  readonly stash: string;
+}
+
+export function sameKey({ key }: Table, a: string, b: string): string {
+  return all(...key.map((field) => `${column(field, a)} = ${column(field, b)}`));
+}
+
+export function keysOf(stash: string): string {
+  return `(select current_setting(${stash})::jsonb)`;
+}
+
+/** Whether the row has the key in `json`, an array of text. */
+export function hasKey({ key }: Table, alias: string, json: string): string {
+  return all(...key.map((field, i) => `${column(field, alias)} = (${json} ->> ${i})::${sqlType(field.type)}`));
+}
+
+/** Ends a write's WITH: `write` runs under the alias `w` if no check holds, and `result` of its rows is stashed. */
+export function guardedWrite(
+  b: Builder,
+  tables: readonly string[],
+  checks: readonly Check[],
+  write: string,
+  result: string,
+): string {
+  const stash = b.stash();
+  const parts = [
+    ...tables,
+    `${VERDICT} as materialized (select ${b.raise(...checks)} as refused)`,
+    `"rowgate written" as (${write})`,
+  ];
+  b.step(
+    `with ${parts.join(', ')} select set_config(${stash}, ${result}, true) is null, ${PASSED} from "rowgate written" w`,
+  );
+  return stash;
+}
+
+export function writtenKeys({ key }: Table): string {
+  return `coalesce(json_agg(array[${key.map((field) => `${column(field, 'w')}::text`).join(', ')}]), '[]')::text`;
+}
+
+export function returningKey({ key }: Table, alias: string): string {
+  return key.map((field) => column(field, alias)).join(', ');
+}
+
+/** Locks the matching rows in key order, so that two bulk writes cannot deadlock, and reads their latest values. */
+export function storedRows(b: Builder, table: Table, where: Condition, shape: Row['shape'], lock: string): string {
+  const row = newRow(b, shape);
+  const rows = `${table.resource.sql} ${row.alias} where ${visible(b, table.resource, where, row)}`;
+  return `${STORED} as materialized (select ${row.alias}.* from ${rows} order by ${returningKey(table, row.alias)} for ${lock} of ${row.alias})`;
+}
+
+/** A check that the action is granted on every row of `from`, unless it always is. */
+export function grantCheck(
+  b: Builder,
+  resource: Resource,
+  action: string,
+  from: string,
+  row: Row,
+  only = 'true',
+): Check[] {
+  const grant = b.grants.row(resource, action);
+  if (grant === ALWAYS) return [];
+  const advice = row.shape === 'set' ? ' It must be granted on every row concerned.' : '';
+  const when = `exists(select from ${from} where ${all(only, `(${granted(b, grant, row)}) is not true`)})`;
+  return [[when, () => refusal(b.grants, action, resource.name, advice)]];
+}
+
+export function stale(): ApiError {
+  return new ApiError(
+    'PRECONDITION_FAILED',
+    'The row has changed since that ETag. Read it again, and send its new ETag in `If-Match`.',
+  );
+}
+
+export function hasTag(b: Builder, resource: Resource, tags: readonly string[], row: Row): string {
+  return tags.includes('*') ? 'true' : `${rowTag(b, resource, row)} = any(${b.param(arrayText(tags))}::text[])`;
+}
+
+export function tagCheck(b: Builder, resource: Resource, tags: readonly string[] | undefined, row: Row): Check[] {
+  return tags
+    ? [[`not exists(select from ${STORED} ${row.alias} where ${hasTag(b, resource, tags, row)})`, stale]]
+    : [];
+}
+
+export function fixed(field: Field): ApiError {
+  return new ApiError(
+    'INVALID_BODY',
+    `${quote(field.name)} says which row this is or whose, and cannot be changed here. Leave it out.`,
+  );
+}
+
+/** Whether a stored value is the one sent, as far as the wire can tell them apart. */
+export function isSame(field: Field, stored: string, sent: string): string {
+  const { type } = field;
+  if (type.kind === 'other') return `${stored}::text is not distinct from ${sent}::text`;
+  const same = `${equatable(stored, type)} is not distinct from ${equatable(sent, type)}`;
+  if (type.kind !== 'timestamp') return same;
+  const cut =
+    type.dimensions === 0
+      ? `date_trunc('milliseconds', ${stored}) = ${sent}`
+      : `array(select date_trunc('milliseconds', x) from unnest(${stored}) x) = array(select unnest(${sent})) and array_dims(${stored}) = array_dims(${sent})`;
+  return `(${same} or (${cut}) is true)`;
+}
+
+export function declaredSql(b: Builder, field: Field, declared: Declared): string {
+  return 'sql' in declared ? declared.sql : b.value(declared.text, field.type);
+}
+
+function fieldsIn(condition: Condition): readonly Field[] {
+  if ('parts' in condition) return condition.parts.flatMap(fieldsIn);
+  if ('part' in condition) return fieldsIn(condition.part);
+  return condition.kind === 'related' ? condition.join.from : [condition.field];
+}
+
+/** The fields whose values the action's grants depend on. */
+export function decisiveFields(b: Builder, resource: Resource, action: string, sent: Iterable<Field>): Set<Field> {
+  const grants = [b.grants.row(resource, action), ...[...sent].map((field) => b.grants.field(field, action))];
+  return new Set(grants.flatMap(fieldsIn));
+}
+
+/** The rows as they would be stored. `select` gives every column but the generated ones, which are worked out from it. */
+export function candidateRows(select: string, generated: readonly Field[], resource: Resource): string {
+  const computed = generated.map((field) => `, ${generatedAs(field)}::${sqlType(field.type)} as ${field.sql}`);
+  // Under the table's own name, in case an expression qualifies its columns.
+  const name = /"(?:[^"]|"")*"$/.exec(resource.sql)?.[0];
+  return `${CANDIDATE} as materialized (select *${computed.join('')} from (${select}) ${name})`;
+}
+
+export function isComputed(field: Field): boolean {
+  return field.column?.generated !== undefined;
+}

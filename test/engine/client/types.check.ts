@@ -1,0 +1,47 @@
+// Never run: `npm run typecheck` holds the client's types to these.
+import { createClient, isRequestError } from 'rowgate/client';
+import { expectTypeOf } from 'vitest';
+import type * as methods from '../../../functions/methods/index.ts';
+import type * as schema from '../../../schema/index.ts';
+
+const api = createClient<typeof schema, typeof methods>({ url: '' });
+const projects = api.resource('projects');
+
+const [project] = await projects.find({
+  fields: ['name', 'balance'],
+  include: ['owner', { relation: 'transfers', scope: { fields: 'createdAt' } }],
+});
+expectTypeOf<keyof NonNullable<typeof project>>().toEqualTypeOf<'name' | 'balance' | 'owner' | 'transfers'>();
+expectTypeOf(project?.balance).toEqualTypeOf<number | string | undefined>();
+expectTypeOf(project?.owner?.username).toEqualTypeOf<string | undefined>();
+expectTypeOf(project?.transfers[0]?.createdAt).toEqualTypeOf<string | undefined>();
+// @ts-expect-error: not among the scope's fields
+project?.transfers[0]?.amount;
+
+for await (const page of projects.related(1, 'transfers').pages()) {
+  expectTypeOf(page[0]?.userId).toEqualTypeOf<number | null | undefined>();
+}
+expectTypeOf((await api.call('GET /projects/{id}/show-balance', { id: 1 })).name).toEqualTypeOf<string | undefined>();
+expectTypeOf((await api.call('GET /list-projects'))[0]?.id).toEqualTypeOf<number | undefined>();
+await api.call('POST /locations/nearby', { here: { lat: 1, lng: 2 } });
+
+// @ts-expect-error: no such resource
+api.resource('project');
+// @ts-expect-error: no such field
+await projects.find({ where: { nam: 'x' } });
+// @ts-expect-error: no such relation
+await projects.find({ include: 'owners' });
+// @ts-expect-error: a name is text
+await projects.create({ name: 5 });
+// @ts-expect-error: to-one
+projects.related(1, 'owner');
+// @ts-expect-error: no id
+await api.call('PATCH /projects/{id}/donate', { amount: 5 });
+// @ts-expect-error: no `here`
+await api.call('GET /locations/nearby');
+// @ts-expect-error: the wrong verb
+await api.call('GET /projects/{id}/donate', { id: 1, amount: 5 });
+
+export function messagesOf(error: unknown): string[] | undefined {
+  return isRequestError(error, 'VALIDATION_FAILED') ? error.details.messages.name : undefined;
+}

@@ -1,0 +1,109 @@
+// The plans of the statements that the Worker really sends for the benchmark's requests.
+import { once } from 'node:events';
+import { createServer, type Server } from 'node:http';
+import { text as readText } from 'node:stream/consumers';
+import pg from 'pg';
+// Always on workerd, since the statements are recorded on their way to the gateway.
+import { createTestDatabase, startApi, type TestApi, type TestDatabase } from 'rowgate/testing';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { seed } from '../../../bench/data-set.ts';
+import { JWT_SECRET, WORKLOADS } from '../../../bench/names.ts';
+import { pageAfter, requestOf, tokenOf, withFilter } from '../../../bench/workloads.ts';
+import { type Gateway, startGateway } from '../../../toolkit/local/gateway.ts';
+import { queryOn } from '../../../toolkit/migrate/connect.ts';
+
+// 20,000 projects and 200,000 transfers.
+const USERS = 2000;
+const CALLER = 7;
+const LARGE = ['users', 'teams', 'projects', 'transfers', 'rowgate_sessions'];
+// The caller can read about 650 transfers. Walking the primary key until 50 of them turn up would pass 15,000.
+const MOST_ROWS = 3000;
+
+let database: TestDatabase;
+let gateway: Gateway;
+let recorder: Server;
+let api: TestApi;
+let client: pg.Client;
+let token: string;
+let sent = [];
+
+beforeAll(async () => {
+  database = await createTestDatabase({ schema: 'schema/index.ts' });
+  client = new pg.Client(database.url);
+  await client.connect();
+  await seed(queryOn(client), USERS);
+  gateway = await startGateway(database.url);
+  recorder = createServer(async (request, response) => {
+    const body = await readText(request);
+    const payload = JSON.parse(body);
+    sent = payload.queries ?? [payload];
+    const headers = Object.entries(request.headers).filter(([name]) => name.startsWith('neon-'));
+    const answer = await fetch(gateway.url, { method: 'POST', headers, body });
+    response.writeHead(answer.status).end(await answer.text());
+  });
+  await once(recorder.listen(0, '127.0.0.1'), 'listening');
+  const env = { JWT_SECRET, NEON_FETCH_ENDPOINT: `http://127.0.0.1:${recorder.address().port}/sql` };
+  api = await startApi({ database: database.url, env });
+  token = await tokenOf(CALLER);
+});
+
+afterAll(async () => {
+  await api?.stop();
+  recorder?.close();
+  await Promise.all([gateway?.stop(), client?.end()]);
+  await database?.drop();
+});
+
+const nodesOf = (plan) => [plan, ...(plan.Plans ?? []).flatMap(nodesOf)];
+
+/** Makes the request, runs its statements again under EXPLAIN, and gives every scan of a large table. */
+async function scansOf({ method = 'GET', path }, mode) {
+  sent = [];
+  const response = await api.request(method, path, { token });
+  expect(response.status, response.text).toBe(method === 'GET' ? 200 : 204);
+  const nodes = [];
+  await client.query(`begin; set local jit = off; set local plan_cache_mode = force_${mode}_plan`);
+  try {
+    for (const { query, params } of sent) {
+      const values = params.map((value) => (value === null ? 'null' : pg.escapeLiteral(String(value))));
+      await client.query(`prepare probe as ${query}`);
+      const { rows } = await client.query(
+        `explain (analyze, format json) execute probe${values.length ? `(${values})` : ''}`,
+      );
+      await client.query('deallocate probe');
+      nodes.push(...nodesOf(rows[0]['QUERY PLAN'][0].Plan));
+    }
+  } finally {
+    await client.query('rollback; deallocate all');
+  }
+  return nodes
+    .filter((node) => LARGE.includes(node['Relation Name']))
+    .map((node) => ({
+      scan: `${node['Node Type']} on ${node['Relation Name']}`,
+      rows: (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops'],
+    }));
+}
+
+const rowsRead = (scans) => scans.reduce((sum, { rows }) => sum + rows, 0);
+const sequential = (scans) => scans.filter(({ scan }) => scan.startsWith('Seq Scan'));
+
+const requests = {
+  ...Object.fromEntries(WORKLOADS.map((name) => [name, () => requestOf(name, USERS, CALLER, 1)])),
+  'a deep page of projects': async () => ({ path: await pageAfter(api.url, token, '/projects', 18_000) }),
+  'a deep page of transfers': async () => ({ path: await pageAfter(api.url, token, '/transfers', 150_000) }),
+};
+
+describe.each(['custom', 'generic'])('a %s plan', (mode) => {
+  test.each(Object.keys(requests))('for %s scans no large table, and reads few rows', async (name) => {
+    const scans = await scansOf(await requests[name](), mode);
+    expect(scans.some(({ scan }) => /on (projects|transfers)$/.test(scan))).toBe(true);
+    expect(sequential(scans)).toEqual([]);
+    expect(rowsRead(scans), JSON.stringify(scans)).toBeLessThan(MOST_ROWS);
+  });
+
+  test('for a sort that no index serves is caught by both checks', async () => {
+    const scans = await scansOf({ path: withFilter('/projects', { order: 'name', limit: 1 }) }, mode);
+    expect(sequential(scans)).toContainEqual({ scan: 'Seq Scan on projects', rows: 20_000 });
+    expect(rowsRead(scans)).toBeGreaterThan(MOST_ROWS);
+  });
+});

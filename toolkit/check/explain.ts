@@ -1,0 +1,140 @@
+// Why one request is allowed or refused, from the grants and the SQL that the request itself would get.
+import type { Rule } from '../../functions/engine/access/check-lines.ts';
+import { type Grants, subjectsOf } from '../../functions/engine/access/grants.ts';
+import { isAboutRow, namedSubjects, requirement } from '../../functions/engine/access/matrix.ts';
+import type { Policy } from '../../functions/engine/access/policy.ts';
+import { run } from '../../functions/engine/app/execute.ts';
+import type { Statement } from '../../functions/engine/db/database.ts';
+import type { Field, Resource } from '../../functions/engine/model/resource.ts';
+import { byKey } from '../../functions/engine/query/row-source.ts';
+import { type Address, ALWAYS, and, type Condition, NEVER } from '../../functions/engine/query/tree.ts';
+import type { Call } from '../../functions/engine/run/state.ts';
+import { bind, fitted } from '../../functions/engine/sql/bind.ts';
+import { createBuilder, type Step } from '../../functions/engine/sql/builder.ts';
+import { PING } from '../../functions/engine/sql/stamp.ts';
+import { selectGranted, testConditions } from './explain-statements.ts';
+
+export interface Question {
+  readonly action: string;
+  readonly resource: Resource;
+  readonly field: Field | undefined;
+  readonly id: readonly string[] | undefined;
+}
+
+/** Null where it depends on the row. */
+type Holds = boolean | null;
+
+export interface Decision {
+  readonly action: string;
+  readonly object: string;
+  readonly granted: Holds;
+  /** Casbin's deciding line for each role that has one. Those of the roles that are held make the decision. */
+  readonly lines: readonly { source: string; text: string; effect: Rule['effect']; role: string; held: Holds }[];
+}
+
+export interface Explanation {
+  readonly verdict: 'allowed' | 'refused' | 'depends';
+  readonly reason: string;
+  readonly roles: readonly { name: string; held: Holds }[];
+  /** All must be granted. */
+  readonly decisions: readonly Decision[];
+  /** Selects the rows on which the request is granted. */
+  readonly sql: Statement;
+}
+
+type Need = readonly [action: string, object: string, grant: Condition];
+
+const constant = (grant: Condition): Holds => (grant === ALWAYS ? true : grant === NEVER ? false : null);
+
+/** Undefined if the row is missing. */
+async function test(call: Call, address: Address, conditions: readonly Condition[]): Promise<boolean[] | undefined> {
+  const [result] = await run(call, [
+    { kind: 'custom', writes: false, compile: (b) => testConditions(b, address, conditions) },
+  ]);
+  return result?.body ? JSON.parse(result.body) : undefined;
+}
+
+/** False only if there are built-in accounts, and the caller has none. */
+export async function hasAccount(call: Call): Promise<boolean> {
+  const { accounts } = call.engine;
+  if (!accounts || call.caller.id === null) return true;
+  const id = fitted(accounts.id.type, call.caller.id);
+  return id !== null && (await test(call, { resource: accounts.users, id: [id] }, [])) !== undefined;
+}
+
+function needsOf({ engine }: Call, grants: Grants, { action, resource, field }: Question): Need[] {
+  if (!isAboutRow(engine, resource, action))
+    return [[action, resource.name, requirement(engine, grants, resource, action)]];
+  const actions = action === 'create' || action === 'read' ? [action] : ['read', action];
+  const needs = actions.map((name): Need => [name, resource.name, grants.row(resource, name)]);
+  return field ? [...needs, [action, `${resource.name}.${field.name}`, grants.field(field, action)]] : needs;
+}
+
+function linesFor(policy: Policy, roles: Explanation['roles'], [action, object]: Need): Decision['lines'] {
+  return roles.flatMap(({ name: role, held }) => {
+    const rule = policy.decide(role, object, action);
+    if (!rule) return [];
+    const text = ['p', rule.subject, rule.object, rule.action, rule.effect].join(', ');
+    return { source: rule.source, text, effect: rule.effect, role, held };
+  });
+}
+
+function judge(decisions: readonly Decision[], question: Question): Pick<Explanation, 'verdict' | 'reason'> {
+  const refused = decisions.find(({ granted }) => granted === false);
+  if (refused) {
+    const denial = refused.lines.find(({ held, effect }) => held && effect === 'deny');
+    const what = `${refused.action} on ${refused.object}`;
+    const cause = denial ? `${denial.source} denies ${what}` : `no role that the caller holds is allowed ${what}`;
+    const isFirst = refused === decisions[0] && refused.action === 'read' && question.action !== 'read';
+    return { verdict: 'refused', reason: isFirst ? `${cause}, which ${question.action} needs too` : cause };
+  }
+  if (decisions.some(({ granted }) => granted === null)) {
+    const row = question.action === 'create' ? 'the new row' : 'the row';
+    return { verdict: 'depends', reason: `it is decided by the roles that the caller holds on ${row}` };
+  }
+  const after = question.action === 'update' && question.id ? ', provided that this still holds after the change' : '';
+  return { verdict: 'allowed', reason: `the caller is granted it, and no line denies it${after}` };
+}
+
+export async function explainAccess(call: Call, question: Question): Promise<Explanation> {
+  const { engine, caller } = call;
+  const { action, resource, id } = question;
+  // Any transaction brings the stored lines and the caller's assigned roles up to date.
+  await run(call, [{ kind: 'custom', writes: false, compile: (b) => b.step(PING.text) }]);
+  const belief = engine.live.believe(caller);
+  const [policy, grants] = [belief.policy(), belief.grants()];
+  const needs = needsOf(call, grants, question);
+  const rowRoles = isAboutRow(engine, resource, action) ? [...(engine.rowRoles.get(resource) ?? [])] : [];
+
+  const conditions = [...needs.map(([, , grant]) => grant), ...rowRoles.map(([, where]) => where)];
+  const found = id ? await test(call, { resource, id }, conditions) : conditions.map(constant);
+  const holds = (i: number): Holds => found?.[i] ?? null;
+  const own = new Set([
+    ...subjectsOf(policy, caller, belief.stamp.assigned),
+    ...caller.roles,
+    ...belief.stamp.assigned,
+  ]);
+  const others = ['$authenticated', ...namedSubjects(policy)].filter(
+    (name) => !own.has(name) && !name.startsWith('user:'),
+  );
+  const roles = [
+    ...[...own].map((name) => ({ name, held: true })),
+    ...rowRoles.map(([name], i) => ({ name, held: holds(needs.length + i) })),
+    ...others.map((name) => ({ name, held: false })),
+  ];
+  const decisions = needs.map((need, i) => ({
+    action: need[0],
+    object: need[1],
+    granted: holds(i),
+    lines: linesFor(policy, roles, need),
+  }));
+
+  const b = createBuilder({ grants, limits: engine.limits, index: 0, watched: () => false });
+  const grant = and(id ? byKey({ resource, id }) : ALWAYS, ...needs.map(([, , part]) => part));
+  selectGranted(b, resource, grant, id !== undefined);
+  const sql = bind(b.finish().steps[0] as Step, caller, '');
+  const outcome = found
+    ? judge(decisions, question)
+    : ({ verdict: 'refused', reason: 'there is no such row' } as const);
+  return { ...outcome, roles, decisions, sql };
+}

@@ -1,0 +1,20 @@
+// The engine behind an app's Worker, however the app mounts it.
+import { ENGINES } from '../../functions/engine/create-api.ts';
+import type { Engine } from '../../functions/engine/run/state.ts';
+import { loadWorker, WORKER_FILE } from '../load-app.ts';
+
+/** One for each `createApi` that loading the Worker calls. */
+export async function loadEngines(): Promise<[Engine, ...Engine[]]> {
+  const engines: Engine[] = [];
+  Object.assign(globalThis, { [ENGINES]: engines });
+  await loadWorker();
+  const [first, ...others] = engines;
+  if (!first) throw new Error(`${WORKER_FILE} does not call \`createApi\` when it loads. Call it outside any handler.`);
+  return [first, ...others];
+}
+
+export async function loadEngine(): Promise<Engine> {
+  const [first, ...others] = await loadEngines();
+  if (others.length > 0) console.warn(`warning: ${WORKER_FILE} makes ${others.length + 1} APIs. This is the first.`);
+  return first;
+}

@@ -1,0 +1,61 @@
+// The production shapes: the app in workerd, reaching Postgres through Neon's driver or through Hyperdrive.
+import { resolve } from 'node:path';
+import { convertV4MiniflareOptions, Miniflare, Response } from 'miniflare';
+import { startGateway } from '../local/gateway.ts';
+import { fetchExplorerAsset } from '../server/explorer-assets.ts';
+import { bundleWorker } from './bundle-worker.ts';
+import { startCountingProxy } from './count-trips.ts';
+import type { RunningApp, Runtime, RuntimeOptions } from './runtime.ts';
+import { readWranglerConfig } from './wrangler-config.ts';
+
+/** What stands between the Worker and Postgres, and the bindings that lead to it. */
+interface Passage extends Omit<RunningApp, 'url'> {
+  readonly variables?: Record<string, string>;
+  readonly hyperdrives?: Record<string, string>;
+}
+
+async function startWorkerd({ worker, env, log }: RuntimeOptions, open: () => Promise<Passage>): Promise<RunningApp> {
+  const config = await readWranglerConfig();
+  const contents = await bundleWorker(worker);
+  const passage = await open();
+  const variables = Object.entries({ ...config.vars, ...passage.variables, ...env });
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      modules: [{ type: 'ESModule', path: resolve('worker.js'), contents }],
+      compatibilityDate: config.compatibility_date,
+      compatibilityFlags: config.compatibility_flags,
+      bindings: Object.fromEntries(variables.filter((entry): entry is [string, string] => entry[1] !== undefined)),
+      hyperdrives: passage.hyperdrives,
+      serviceBindings: {
+        async ASSETS(request) {
+          const asset = await fetchExplorerAsset(request);
+          return new Response(await asset.bytes(), { status: asset.status, headers: [...asset.headers] });
+        },
+      },
+      cf: false,
+      host: '127.0.0.1',
+      // Miniflare's front door is itself a Worker, and several times slower than the app's own socket.
+      unsafeDirectSockets: [{ host: '127.0.0.1' }],
+      handleStructuredLogs: ({ message }) => log(message),
+    }),
+  );
+  const stop = () => miniflare.dispose().finally(passage.stop);
+  try {
+    return { url: (await miniflare.unsafeGetDirectURL()).origin, trips: passage.trips, stop };
+  } catch (error) {
+    await stop().catch(() => {});
+    throw error;
+  }
+}
+
+export const workerdWithNeon: Runtime = (options) =>
+  startWorkerd(options, async () => {
+    const { url, requests, stop } = await startGateway(options.databaseUrl);
+    return { variables: { DATABASE_URL: options.databaseUrl, NEON_FETCH_ENDPOINT: url }, trips: requests, stop };
+  });
+
+export const workerdWithHyperdrive: Runtime = (options) =>
+  startWorkerd(options, async () => {
+    const { url, trips, stop } = await startCountingProxy(options.databaseUrl);
+    return { hyperdrives: { HYPERDRIVE: url }, trips, stop };
+  });
