@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
 
-export function parsePort(text: string): number {
+function parsePort(text: string): number {
   const port = /^\d+$/.test(text) ? Number(text) : 0;
   if (port < 1 || port > 65535) throw new InvalidArgumentError('A port is a whole number from 1 to 65535.');
   return port;

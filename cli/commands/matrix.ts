@@ -21,6 +21,7 @@ Examples:
       const { buildMatrix } = await import('../../functions/engine/access/matrix.ts');
       const { matrixJson, matrixMarkdown, matrixTable } = await import('../format-matrix.ts');
       const format = json ? matrixJson : markdown ? matrixMarkdown : matrixTable;
-      console.log(format(buildMatrix(await loadEngine())));
+      const engine = await loadEngine();
+      console.log(format(buildMatrix(engine, engine.policy)));
     });
 }

@@ -6,7 +6,7 @@ import { runPipeline } from '../../functions/engine/db/pg-pipeline.ts';
 import { ApiError, quote, suggest } from '../../functions/engine/errors.ts';
 import { type Caller, GUEST, isNamedRole } from '../../functions/engine/model/caller.ts';
 import { parseIdText } from '../../functions/engine/query/parse-value.ts';
-import type { Call, Engine } from '../../functions/engine/run/state.ts';
+import type { Engine, RequestState } from '../../functions/engine/run/state.ts';
 import { type Explanation, explainAccess, hasAccount, type Question } from '../../toolkit/check/explain.ts';
 import { loadEngine } from '../../toolkit/check/load-engine.ts';
 import { readDevVars } from '../../toolkit/local/dev-vars.ts';
@@ -35,7 +35,7 @@ function parseQuestion(engine: Engine, action: string, object: string, id: strin
       ? (resource.fields.get(fieldName) ?? unknown('field', fieldName, resource.fields.keys()))
       : undefined;
   if (field?.hidden) throw new Error(`${quote(object)} is hidden, so no request can reach it.`);
-  const actions = field ? FIELD_ACTIONS : (engine.vocabulary.actions.get(resource) ?? []);
+  const actions = field ? FIELD_ACTIONS : (engine.actions.get(resource) ?? []);
   if (!actions.includes(action)) unknown('action', action, actions);
   if (id !== undefined && (action === 'create' || !isAboutRow(engine, resource, action)))
     throw new Error(`${quote(action)} is not about a stored row. Leave out the id.`);
@@ -107,9 +107,18 @@ export async function runExplain(
         (await runPipeline(client, statements, { prepare: false })).map(({ rows }) => rows),
     };
     const usage = { trips: 0, databaseMs: 0 };
-    const call: Call = { engine, caller, database, usage, env: {}, context: () => ({}), report: console.error };
-    if (!(await hasAccount(call))) console.warn(`warning: no built-in account has the id ${quote(caller.id ?? '')}.`);
-    return explainAccess(call, question);
+    const state: RequestState = {
+      engine,
+      caller,
+      database,
+      usage,
+      env: {},
+      context: () => ({}),
+      report: console.error,
+    };
+    if (!(await hasAccount(state, engine.accounts)))
+      console.warn(`warning: no built-in account has the id ${quote(caller.id ?? '')}.`);
+    return explainAccess(state, question);
   }).catch((error: unknown) => {
     // A client is not told the details. Whoever runs this has the database.
     throw error instanceof ApiError && error.reason ? new Error(`${error.message} (${error.reason})`) : error;

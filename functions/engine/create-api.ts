@@ -1,6 +1,9 @@
 // The engine as a Hono app.
+
 import { type Context, Hono } from 'hono';
 import { baseRoutePath } from 'hono/route';
+import { accountRoutes } from './accounts/routes.ts';
+import type { Api } from './build-engine.ts';
 import { buildEngine, type EngineOptions } from './build-engine.ts';
 import type { Env } from './db/connect.ts';
 import { allowOrigins } from './http/allow-origins.ts';
@@ -11,8 +14,7 @@ import { isSafe, type Route } from './http/route.ts';
 import { createRouter, type Router } from './http/router.ts';
 import { requireKnown } from './model/build-model.ts';
 import { type DocumentationOptions, documentationPages, type Page } from './openapi/pages.ts';
-import { ask } from './run/send.ts';
-import type { Engine } from './run/state.ts';
+import { selectRows } from './run/send.ts';
 import { PING } from './sql/stamp.ts';
 
 export interface ApiOptions<S> extends EngineOptions<S>, DocumentationOptions {
@@ -41,8 +43,8 @@ const OPTIONS = [
 /** The engines made so far, so that the command line can find one behind any app that mounts it. */
 export const ENGINES = Symbol.for('rowgate.engines');
 
-function announce(engine: Engine): void {
-  (globalThis as { [ENGINES]?: Engine[] })[ENGINES]?.push(engine);
+function announce(engine: Api): void {
+  (globalThis as { [ENGINES]?: Api[] })[ENGINES]?.push(engine);
 }
 
 /** The API's root and the path below it, as they were sent. Hono's own is decoded, which would blur an id's commas. */
@@ -66,15 +68,21 @@ export function createApi<S extends object>(options: ApiOptions<S>): Hono {
   const engine = buildEngine(options);
   const health: Route = {
     template: '/health',
-    handle: (call) => ask(call, PING).then(() => ({ status: 200, body: '{"status":"ok"}' })),
+    handle: (state) => selectRows(state, PING).then(() => ({ status: 200, body: '{"status":"ok"}' })),
   };
-  const batch: Route = { template: '/batch', honoursKey: true, handle: (call, asked) => runBatch(call, router, asked) };
+  const batch: Route = {
+    template: '/batch',
+    honoursKey: true,
+    handle: (state, request) => runBatch(state, router, request),
+  };
   const router: Router = createRouter(
     engine,
+    engine.methods,
     new Map([
       ['get /health', health],
       ['post /batch', batch],
     ]),
+    engine.accounts && accountRoutes(engine.accounts),
   );
   const pages = documentationPages(engine, options);
   announce(engine);

@@ -1,6 +1,7 @@
 // `rowgate`: all that an app imports from the engine.
 export type { AccountOptions } from './accounts/options.ts';
 export { hashPassword } from './accounts/passwords.ts';
+export { accountTables } from './accounts/tables.ts';
 export { defineMethod, defineResources, defineRoles } from './app/define.ts';
 export type { Context, Hooks, Repositories, Repository, Resources, StatementContext } from './app/types.ts';
 export type { Issuer } from './auth/issuers.ts';
@@ -10,5 +11,5 @@ export { ApiError, type ErrorCode, type Problem, validationError } from './error
 export type { Limits } from './limits.ts';
 export { type Caller, caller } from './model/caller.ts';
 export { Decimal } from './model/decimal.ts';
-export { accountTables, idempotencyKeysTable, policyTables, roleAssignmentsTable } from './model/engine-tables.ts';
+export { idempotencyKeysTable, policyTables, roleAssignmentsTable } from './model/engine-tables.ts';
 export type { Data, Filter, Found, Id, ResourceName, Roles, Row, Where } from './model/row-types.ts';

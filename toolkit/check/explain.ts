@@ -1,16 +1,20 @@
 // Why one request is allowed or refused, from the grants and the SQL that the request itself would get.
+
 import type { Rule } from '../../functions/engine/access/check-lines.ts';
 import { type Grants, subjectsOf } from '../../functions/engine/access/grants.ts';
 import { isAboutRow, namedSubjects, requirement } from '../../functions/engine/access/matrix.ts';
 import type { Policy } from '../../functions/engine/access/policy.ts';
+import type { Accounts } from '../../functions/engine/accounts/options.ts';
 import { run } from '../../functions/engine/app/execute.ts';
 import type { Statement } from '../../functions/engine/db/database.ts';
 import type { Field, Resource } from '../../functions/engine/model/resource.ts';
+import { fitted } from '../../functions/engine/query/parse-value.ts';
 import { byKey } from '../../functions/engine/query/row-source.ts';
-import { type Address, ALWAYS, and, type Condition, NEVER } from '../../functions/engine/query/tree.ts';
-import type { Call } from '../../functions/engine/run/state.ts';
-import { bind, fitted } from '../../functions/engine/sql/bind.ts';
-import { createBuilder, type Step } from '../../functions/engine/sql/builder.ts';
+import { ALWAYS, and, type Condition, NEVER, type RowRef } from '../../functions/engine/query/tree.ts';
+import type { RequestState } from '../../functions/engine/run/state.ts';
+import { bind } from '../../functions/engine/sql/bind.ts';
+import type { Param } from '../../functions/engine/sql/builder.ts';
+import { createBuilder } from '../../functions/engine/sql/builder.ts';
 import { PING } from '../../functions/engine/sql/stamp.ts';
 import { selectGranted, testConditions } from './explain-statements.ts';
 
@@ -47,22 +51,25 @@ type Need = readonly [action: string, object: string, grant: Condition];
 const constant = (grant: Condition): Holds => (grant === ALWAYS ? true : grant === NEVER ? false : null);
 
 /** Undefined if the row is missing. */
-async function test(call: Call, address: Address, conditions: readonly Condition[]): Promise<boolean[] | undefined> {
-  const [result] = await run(call, [
-    { kind: 'custom', writes: false, compile: (b) => testConditions(b, address, conditions) },
+async function test(
+  state: RequestState,
+  rowRef: RowRef,
+  conditions: readonly Condition[],
+): Promise<boolean[] | undefined> {
+  const [result] = await run(state, [
+    { kind: 'raw', writes: false, compile: (b) => testConditions(b, rowRef, conditions) },
   ]);
   return result?.body ? JSON.parse(result.body) : undefined;
 }
 
 /** False only if there are built-in accounts, and the caller has none. */
-export async function hasAccount(call: Call): Promise<boolean> {
-  const { accounts } = call.engine;
-  if (!accounts || call.caller.id === null) return true;
-  const id = fitted(accounts.id.type, call.caller.id);
-  return id !== null && (await test(call, { resource: accounts.users, id: [id] }, [])) !== undefined;
+export async function hasAccount(state: RequestState, accounts: Accounts | undefined): Promise<boolean> {
+  if (!accounts || state.caller.id === null) return true;
+  const id = fitted(accounts.id.type, state.caller.id);
+  return id !== null && (await test(state, { resource: accounts.users, id: [id] }, [])) !== undefined;
 }
 
-function needsOf({ engine }: Call, grants: Grants, { action, resource, field }: Question): Need[] {
+function needsOf({ engine }: RequestState, grants: Grants, { action, resource, field }: Question): Need[] {
   if (!isAboutRow(engine, resource, action))
     return [[action, resource.name, requirement(engine, grants, resource, action)]];
   const actions = action === 'create' || action === 'read' ? [action] : ['read', action];
@@ -96,23 +103,23 @@ function judge(decisions: readonly Decision[], question: Question): Pick<Explana
   return { verdict: 'allowed', reason: `the caller is granted it, and no line denies it${after}` };
 }
 
-export async function explainAccess(call: Call, question: Question): Promise<Explanation> {
-  const { engine, caller } = call;
+export async function explainAccess(state: RequestState, question: Question): Promise<Explanation> {
+  const { engine, caller } = state;
   const { action, resource, id } = question;
   // Any transaction brings the stored lines and the caller's assigned roles up to date.
-  await run(call, [{ kind: 'custom', writes: false, compile: (b) => b.step(PING.text) }]);
-  const belief = engine.live.believe(caller);
-  const [policy, grants] = [belief.policy(), belief.grants()];
-  const needs = needsOf(call, grants, question);
+  await run(state, [{ kind: 'raw', writes: false, compile: (b) => b.add(PING.text) }]);
+  const snapshot = engine.policyCache.snapshot(caller);
+  const [policy, grants] = [snapshot.policy(), snapshot.grants()];
+  const needs = needsOf(state, grants, question);
   const rowRoles = isAboutRow(engine, resource, action) ? [...(engine.rowRoles.get(resource) ?? [])] : [];
 
   const conditions = [...needs.map(([, , grant]) => grant), ...rowRoles.map(([, where]) => where)];
-  const found = id ? await test(call, { resource, id }, conditions) : conditions.map(constant);
+  const found = id ? await test(state, { resource, id }, conditions) : conditions.map(constant);
   const holds = (i: number): Holds => found?.[i] ?? null;
   const own = new Set([
-    ...subjectsOf(policy, caller, belief.stamp.assigned),
+    ...subjectsOf(policy, caller, snapshot.stamp.assigned),
     ...caller.roles,
-    ...belief.stamp.assigned,
+    ...snapshot.stamp.assigned,
   ]);
   const others = ['$authenticated', ...namedSubjects(policy)].filter(
     (name) => !own.has(name) && !name.startsWith('user:'),
@@ -129,10 +136,10 @@ export async function explainAccess(call: Call, question: Question): Promise<Exp
     lines: linesFor(policy, roles, need),
   }));
 
-  const b = createBuilder({ grants, limits: engine.limits, index: 0, watched: () => false });
+  const b = createBuilder({ grants, limits: engine.limits, index: 0 });
   const grant = and(id ? byKey({ resource, id }) : ALWAYS, ...needs.map(([, , part]) => part));
   selectGranted(b, resource, grant, id !== undefined);
-  const sql = bind(b.finish().steps[0] as Step, caller, '');
+  const sql = bind(b.finish().statements[0] as Statement<Param>, caller, '');
   const outcome = found
     ? judge(decisions, question)
     : ({ verdict: 'refused', reason: 'there is no such row' } as const);

@@ -53,7 +53,7 @@ function takeovers(engine: Engine, resource: Resource, { rows }: Matrix): string
 }
 
 export function policyWarnings(engine: Engine): string[] {
-  const matrix = buildMatrix(engine);
+  const matrix = buildMatrix(engine, engine.policy);
   return [
     ...engine.policy.lines.flatMap((line) =>
       [...forgottenDollar(engine, line), ...rowRoleWithoutRow(engine, line)].map((text) => `${line.source}: ${text}`),

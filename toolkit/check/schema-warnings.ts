@@ -1,4 +1,5 @@
 // Keys and indexes that the schema lacks.
+import type { Api } from '../../functions/engine/build-engine.ts';
 import { quote } from '../../functions/engine/errors.ts';
 import { constraintsOf, foreignKeyOf } from '../../functions/engine/model/constraints.ts';
 import type { Field, Join, Resource } from '../../functions/engine/model/resource.ts';
@@ -75,7 +76,7 @@ function rowRoleWarnings({ rowRoles }: Engine, resource: Resource): string[] {
   );
 }
 
-export function schemaWarnings(engine: Engine): string[] {
+export function schemaWarnings(engine: Api): string[] {
   const shared = (engine.accounts?.logins ?? []).filter((field) => !isUnique(field));
   return [
     ...[...engine.model.resources.values()].flatMap((resource) => [

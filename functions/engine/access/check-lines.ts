@@ -1,8 +1,10 @@
 // Rows of cells -> policy lines. Casbin skips what it does not understand, and a skipped `deny` is a hole.
+
 import { Util } from 'casbin';
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import { isNamedRole } from '../model/caller.ts';
-import type { Resource } from '../model/resource.ts';
+import type { Model, Resource } from '../model/resource.ts';
+import type { Condition } from '../query/tree.ts';
 import type { PolicyRow } from './parse-policy.ts';
 
 export interface Rule {
@@ -23,12 +25,16 @@ export interface Inheritance {
 
 export type Line = Rule | Inheritance;
 
-/** The names that a line may use. */
-export interface Vocabulary {
-  readonly resources: ReadonlyMap<string, Resource>;
+export type RowRoles = ReadonlyMap<Resource, ReadonlyMap<string, Condition>>;
+
+/** What a policy's lines can name. */
+export interface PolicySchema {
+  readonly model: Model;
   /** Each resource's actions: the four standard ones and its remote methods. */
   readonly actions: ReadonlyMap<Resource, readonly string[]>;
-  readonly rowRoles: ReadonlyMap<Resource, ReadonlyMap<string, unknown>>;
+  /** Those of its actions that are decided on a row, where row roles count. */
+  readonly rowActions: ReadonlyMap<Resource, readonly string[]>;
+  readonly rowRoles: RowRoles;
 }
 
 export const CALLER_ROLES = ['$everyone', '$authenticated', '$unauthenticated'];
@@ -64,12 +70,12 @@ function spell(what: string, pattern: string, names: readonly string[], refuse: 
     : refuse(`unknown ${what} ${quote(pattern)}.${suggest(pattern, names)}`);
 }
 
-function checkSubject(name: string, vocabulary: Vocabulary, refuse: Refuse): string {
+function checkSubject(name: string, schema: PolicySchema, refuse: Refuse): string {
   if (name.includes('*')) refuse('a subject takes no `*`. Use `$everyone` or `$authenticated`.');
   // Any text is a role's name, so the end of a `g` line would take a comment in and confer nothing.
   if (/(^|\s)(#|\/\/)/.test(name)) refuse(`${quote(name)} has a comment in it. Put the comment on a line of its own.`);
   if (name.startsWith('$')) {
-    const rowRoles = [...vocabulary.rowRoles.values()].flatMap((roles) => [...roles.keys()]);
+    const rowRoles = [...schema.rowRoles.values()].flatMap((roles) => [...roles.keys()]);
     return spell('role', name, [...CALLER_ROLES, ...rowRoles], refuse);
   }
   const user = /^user\s*:\s*(.*)$/is.exec(name)?.[1];
@@ -83,7 +89,7 @@ interface Target {
   readonly isField: boolean;
 }
 
-function checkObject(text: string, { resources }: Vocabulary, refuse: Refuse): Target {
+function checkObject(text: string, { model: { resources } }: PolicySchema, refuse: Refuse): Target {
   const exact = resources.get(text);
   if (exact) return { object: text, resources: [exact], isField: false };
   const dot = text.indexOf('.');
@@ -98,7 +104,7 @@ function checkObject(text: string, { resources }: Vocabulary, refuse: Refuse): T
   };
 }
 
-export function checkLine({ source, cells }: PolicyRow, vocabulary: Vocabulary): Line {
+export function checkLine({ source, cells }: PolicyRow, schema: PolicySchema): Line {
   const at =
     (cell: number): Refuse =>
     (problem) => {
@@ -126,13 +132,13 @@ export function checkLine({ source, cells }: PolicyRow, vocabulary: Vocabulary):
     // Casbin's keyMatch ignores whatever follows a `*`, so `*.email` would match everything.
     if (/\*./s.test(cell)) at(i)(`a \`*\` can only end a name, unlike in ${quote(cell)}.`);
   }
-  const member = checkSubject(subject, vocabulary, at(1));
-  if (type === 'g') return { type, source, member, role: checkSubject(object, vocabulary, at(2)) };
+  const member = checkSubject(subject, schema, at(1));
+  if (type === 'g') return { type, source, member, role: checkSubject(object, schema, at(2)) };
 
-  const target = checkObject(object, vocabulary, at(2));
+  const target = checkObject(object, schema, at(2));
   const actions = target.isField
     ? FIELD_ACTIONS
-    : target.resources.flatMap((resource) => vocabulary.actions.get(resource) ?? []);
+    : target.resources.flatMap((resource) => schema.actions.get(resource) ?? []);
   const lowered = effect.toLowerCase();
   return {
     type,
@@ -148,8 +154,8 @@ export function checkLine({ source, cells }: PolicyRow, vocabulary: Vocabulary):
 }
 
 /** A line from the database came by a request, and no request may confer a name that is the engine's. */
-export function checkStoredLine(row: PolicyRow, vocabulary: Vocabulary): Line {
-  const line = checkLine(row, vocabulary);
+export function checkStoredLine(row: PolicyRow, schema: PolicySchema): Line {
+  const line = checkLine(row, schema);
   if (line.type === 'g' && !isNamedRole(line.role) && !(isRowRole(line.member) && isRowRole(line.role))) {
     throw new LineError(row.source, 2, `a stored line cannot confer ${quote(line.role)}. Grant a named role instead.`);
   }

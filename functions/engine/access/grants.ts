@@ -1,10 +1,12 @@
 // A caller's roles and the policy -> for each resource, field and action, the condition under which it is granted.
+
 import { ApiError, quote } from '../errors.ts';
 import type { Caller } from '../model/caller.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { ALWAYS, and, type Condition, NEVER, negate, or } from '../query/tree.ts';
+import type { RowRoles } from './check-lines.ts';
 import type { Policy } from './policy.ts';
-import { forGuest, type RowRoles, simplify } from './row-roles.ts';
+import { forGuest, simplify } from './row-roles.ts';
 
 export interface Grants {
   readonly guest: boolean;

@@ -1,13 +1,12 @@
-// What an isolate believes of the stored policy and of role assignments. Every transaction checks the belief.
+// An isolate's copy of the stored policy and of role assignments. Every transaction checks it, with a stamp.
 import { createHash } from 'node:crypto';
 import QuickLRU from 'quick-lru';
 import { ApiError, ConfigurationError } from '../errors.ts';
 import { type Caller, isNamedRole } from '../model/caller.ts';
-import { checkStoredLine, type Line, type Vocabulary } from './check-lines.ts';
+import { checkStoredLine, type Line, type PolicySchema } from './check-lines.ts';
 import { createGrants, type Grants, subjectsOf } from './grants.ts';
 import { type PolicyRow, withoutTrailingBlanks } from './parse-policy.ts';
 import { createPolicy, type Policy } from './policy.ts';
-import type { RowRoles } from './row-roles.ts';
 
 /** Plain SQL does not move the revision, so this often a transaction compares the lines themselves. */
 const AUDIT_MS = 30_000;
@@ -25,7 +24,7 @@ export interface Stamp {
 }
 
 /** The database's answer to a stamp that is out of date. */
-export type Truth = readonly [
+export type StampMismatch = readonly [
   sessionIsOpen: boolean | null,
   assigned: readonly string[] | null,
   revision: string | null,
@@ -33,23 +32,26 @@ export type Truth = readonly [
   lines?: string | null,
 ];
 
-export interface Belief {
+/** The cache as one transaction uses it. */
+export interface PolicySnapshot {
+  readonly takenAt: number;
   readonly stamp: Stamp;
   /** These throw while a stored line is malformed. */
   policy(): Policy;
   grants(): Grants;
 }
 
-export interface LivePolicy {
-  believe(caller: Caller): Belief;
-  /** The database agreed with the stamp of a transaction begun at `since`. */
-  confirm(stamp: Stamp, since: number): void;
-  correct(caller: Caller, truth: Truth, since: number): void;
+export interface PolicyCache {
+  snapshot(caller: Caller): PolicySnapshot;
+  /** The database agreed with the snapshot's stamp. */
+  confirm(snapshot: PolicySnapshot): void;
+  /** It did not, and said what holds instead. */
+  refresh(snapshot: PolicySnapshot, caller: Caller, mismatch: StampMismatch): void;
   /** Has the next transaction compare the stored lines. */
-  doubt(): void;
+  invalidate(): void;
 }
 
-interface Loaded {
+interface CachedPolicy {
   readonly digest: string;
   readonly policy: Policy | ConfigurationError;
   readonly grants: QuickLRU<string, Grants>;
@@ -65,26 +67,26 @@ export function storedRow(row: Readonly<Record<string, unknown>>): PolicyRow {
 const digestOf = (text: string): string => createHash('md5').update(text).digest('hex');
 
 /** `file` is the policy without any stored lines. */
-export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles: RowRoles): LivePolicy {
-  const loaded = (digest: string, policy: Loaded['policy']): Loaded => ({
+export function createPolicyCache(file: Policy, schema: PolicySchema): PolicyCache {
+  const loaded = (digest: string, policy: CachedPolicy['policy']): CachedPolicy => ({
     digest,
     policy,
     grants: new QuickLRU({ maxSize: 200 }),
     byCaller: new WeakMap(),
   });
   const assignments = new QuickLRU<string, readonly string[]>({ maxSize: 5000 });
-  let current: Loaded | undefined;
+  let current: CachedPolicy | undefined;
   let revision: string | null = null;
   let auditedAt = Number.NEGATIVE_INFINITY;
 
-  const doubt = (): void => {
+  const invalidate = (): void => {
     auditedAt = Number.NEGATIVE_INFINITY;
   };
 
-  const load = (text: string): Loaded['policy'] => {
+  const load = (text: string): CachedPolicy['policy'] => {
     try {
       const stored: Line[] = (JSON.parse(text) as Record<string, unknown>[]).map((row) =>
-        checkStoredLine(storedRow(row), vocabulary),
+        checkStoredLine(storedRow(row), schema),
       );
       return createPolicy([...file.lines, ...stored]);
     } catch (error) {
@@ -94,7 +96,7 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
   };
 
   return {
-    believe(caller) {
+    snapshot(caller) {
       current ??= loaded(digestOf('[]'), file);
       const { digest, policy, grants, byCaller } = current;
       const assigned = (caller.id !== null && assignments.get(caller.id)) || caller.assignedHint || NO_ROLES;
@@ -112,6 +114,7 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
         );
       };
       return {
+        takenAt: Date.now(),
         stamp: { assigned, revision, digest: due ? digest : undefined },
         policy: usable,
         grants() {
@@ -119,27 +122,27 @@ export function createLivePolicy(file: Policy, vocabulary: Vocabulary, rowRoles:
           if (known?.assigned === assigned) return known.grants;
           const subjects = subjectsOf(usable(), caller, assigned.filter(isNamedRole));
           const key = subjects.join('\n');
-          const found = grants.get(key) ?? createGrants(usable(), rowRoles, subjects);
+          const found = grants.get(key) ?? createGrants(usable(), schema.rowRoles, subjects);
           grants.set(key, found);
           byCaller.set(caller, { assigned, grants: found });
           return found;
         },
       };
     },
-    confirm(stamp, since) {
-      if (stamp.digest !== undefined && stamp.digest === current?.digest) auditedAt = since;
+    confirm({ stamp, takenAt }) {
+      if (stamp.digest !== undefined && stamp.digest === current?.digest) auditedAt = takenAt;
     },
-    correct(caller, [, assigned, actual, lines], since) {
+    refresh({ takenAt }, caller, [, assigned, actual, lines]) {
       if (caller.id !== null && assigned) assignments.set(caller.id, assigned);
       if (typeof lines === 'string') {
         const digest = digestOf(lines);
         if (digest !== current?.digest) current = loaded(digest, load(lines));
-        [revision, auditedAt] = [actual, since];
+        [revision, auditedAt] = [actual, takenAt];
       } else if (actual !== revision) {
         // A revision is only ever taken together with its lines.
-        doubt();
+        invalidate();
       }
     },
-    doubt,
+    invalidate,
   };
 }

@@ -1,7 +1,7 @@
 // Who inherits from whom, and the mistakes that only show across lines.
 import { quote } from '../errors.ts';
 import { isNamedRole } from '../model/caller.ts';
-import { type Inheritance, isRowRole, type Line, LineError, matches, type Vocabulary } from './check-lines.ts';
+import { type Inheritance, isRowRole, type Line, LineError, matches, type PolicySchema } from './check-lines.ts';
 
 /** Casbin stops following inheritance after ten links, and the first leads from the caller to a role. */
 const MAX_LINKS = 9;
@@ -48,7 +48,7 @@ export function lineage(graph: RoleGraph, role: string): Set<string> {
 export function checkReach(
   lines: readonly Line[],
   graph: RoleGraph,
-  vocabulary: Vocabulary,
+  schema: PolicySchema,
   earlier: readonly Line[] = [],
 ): void {
   const conferred = new Set(
@@ -70,7 +70,7 @@ export function checkReach(
     }
     if (line.type !== 'p' || !isRowRole(line.subject) || conferred.has(line.subject)) continue;
     const [head = ''] = line.object.split('.');
-    const reached = [...vocabulary.rowRoles].some(
+    const reached = [...schema.rowRoles].some(
       ([{ name }, roles]) =>
         (name === line.object || matches(name, head)) &&
         [...roles.keys()].some((role) => lineage(graph, role).has(line.subject)),

@@ -1,15 +1,15 @@
 // Row roles: filters over a resource, reshaped so that Postgres touches few tables to test them.
+
 import { ApiError, ConfigurationError, quote } from '../errors.ts';
 import { DEFAULT_LIMITS } from '../limits.ts';
 import { requireKnown } from '../model/build-model.ts';
 import { foreignKeyOf } from '../model/constraints.ts';
 import { fieldAt, type Join, type Model, type Resource, sameFields } from '../model/resource.ts';
-import { startReading } from '../query/parse-state.ts';
+import { startParsing } from '../query/parse-state.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { ALWAYS, and, type Condition, NEVER, negate, or } from '../query/tree.ts';
+import type { RowRoles } from './check-lines.ts';
 import { isRowRole } from './check-lines.ts';
-
-export type RowRoles = ReadonlyMap<Resource, ReadonlyMap<string, Condition>>;
 
 /** Runs `parse` on something the developer declared, so that a mistake in it stops the start. */
 export function declared<T>(what: string, parse: () => T): T {
@@ -32,7 +32,7 @@ export function parseRowRoles(model: Model, roles: Readonly<Record<string, objec
       }
       return [
         name,
-        declared(what, () => parseWhere(resource, where ?? null, startReading(DEFAULT_LIMITS, { trusted: true }))),
+        declared(what, () => parseWhere(resource, where ?? null, startParsing(DEFAULT_LIMITS, { trusted: true }))),
       ];
     });
     parsed.set(resource, new Map(entries));

@@ -1,32 +1,35 @@
 // Signup, login, logout, `me` and a change of password.
+
 import * as z from 'zod';
 import { run } from '../app/execute.ts';
 import { requireSecret, signToken } from '../auth/own-tokens.ts';
 import { ApiError, validationError } from '../errors.ts';
-import { planGenerated } from '../http/generated-route.ts';
+import { parseGenerated } from '../http/generated-route.ts';
 import { parseObject } from '../http/parse-input.ts';
 import {
-  type Answer,
-  type Asked,
+  type HttpRequest,
+  type HttpResponse,
   NO_CONTENT,
   type Route,
   refusePreconditions,
   refuseUnknownParameters,
 } from '../http/route.ts';
+import type { FindRoute } from '../http/router.ts';
 import { blank, checkValue, requireObject } from '../query/parse-body.ts';
+import { fitted } from '../query/parse-value.ts';
 import { notFound } from '../query/row-source.ts';
-import type { Call, Job } from '../run/state.ts';
-import { fitted } from '../sql/bind.ts';
+import type { RequestState } from '../run/state.ts';
+import type { AnyQuery } from '../run/transaction.ts';
 import type { Builder } from '../sql/builder.ts';
 import type { Accounts } from './options.ts';
 import { hashPassword, isOutdated, verifyPassword } from './passwords.ts';
 import {
   type Account,
-  type Claimant,
   closeSession,
   countAttempt,
   findAccount,
   finishSignup,
+  type LoginName,
   NEW_USER_ID,
   openSession,
   replacePassword,
@@ -35,39 +38,39 @@ import {
 const OFFERED = z.string('must be a string').min(1, "can't be blank").max(1024, 'must be at most 1024 characters long');
 const CHOSEN = OFFERED.min(8, 'must be at least 8 characters long');
 
-type Handler = (call: Call, accounts: Accounts, body: Record<string, unknown>) => Promise<Answer>;
+type Handler = (state: RequestState, accounts: Accounts, body: Record<string, unknown>) => Promise<HttpResponse>;
 
-const custom = (writes: boolean, compile: (b: Builder) => void): Job => ({ kind: 'custom', writes, compile });
+const raw = (writes: boolean, compile: (b: Builder) => void): AnyQuery => ({ kind: 'raw', writes, compile });
 
-function signedIn({ caller }: Call): string {
+function signedIn({ caller }: RequestState): string {
   if (caller.id === null)
     throw new ApiError('AUTHORIZATION_REQUIRED', 'Log in first, and send the token in the Authorization header.');
   return caller.id;
 }
 
-function sessionOf(call: Call): string {
-  signedIn(call);
-  if (call.caller.session) return call.caller.session;
+function sessionOf(state: RequestState): string {
+  signedIn(state);
+  if (state.caller.session) return state.caller.session;
   throw new ApiError('BAD_REQUEST', "This token is from an outside issuer. Use the issuer's own pages.");
 }
 
 /** The account, if the password is its own. Unknown accounts cost the same statements and the same hash. */
 async function checkPassword(
-  call: Call,
+  state: RequestState,
   accounts: Accounts,
-  claimant: Claimant,
+  loginName: LoginName,
   password: string,
 ): Promise<Account | undefined> {
-  const [found] = await run(call, [
-    custom(false, (b) => findAccount(b, accounts, call.engine.model.engineTables.roleAssignments, claimant)),
+  const [found] = await run(state, [
+    raw(false, (b) => findAccount(b, accounts, state.engine.model.engineTables.roleAssignments, loginName)),
   ]);
   const account = found?.body ? (JSON.parse(found.body) as Account) : undefined;
   return (await verifyPassword(password, account?.[1] ?? null)) ? account : undefined;
 }
 
-const signup: Handler = async (call, accounts, body) => {
+const signup: Handler = async (state, accounts, body) => {
   const { users, logins, signupFields, password } = accounts;
-  const guard: Job = { kind: 'guard', resource: users, action: 'signup', lock: false };
+  const guard: AnyQuery = { kind: 'guard', resource: users, action: 'signup', lock: false };
   // Every field goes through one schema, so that one answer names all that is wrong.
   const fields = signupFields
     .flatMap((name) => users.fields.get(name) ?? [])
@@ -90,26 +93,26 @@ const signup: Handler = async (call, accounts, body) => {
       body,
     ) as typeof input;
   } catch (error) {
-    if (error instanceof ApiError) await run(call, [guard, { kind: 'fail', error }]);
+    if (error instanceof ApiError) await run(state, [guard, { kind: 'fail', error }]);
     throw error;
   }
   const { password: chosen, ...user } = input;
   const hash = await hashPassword(chosen);
   const row = password.resource === users ? { ...user, [password.name]: hash } : user;
-  const results = await run(call, [
+  const results = await run(state, [
     guard,
     { kind: 'create', resource: users, rows: [row], many: false, unguarded: true },
     // The answer is what the new user would read.
     {
-      ...custom(true, (b) => finishSignup(b, accounts, hash)),
+      ...raw(true, (b) => finishSignup(b, accounts, hash)),
       as: { id: '', claims: {}, roles: [] },
       callerId: NEW_USER_ID,
-    } as Job,
+    } as AnyQuery,
   ]);
   return { status: 200, body: results.at(-1)?.body ?? '{}' };
 };
 
-const login: Handler = async (call, accounts, body) => {
+const login: Handler = async (state, accounts, body) => {
   const names = Object.fromEntries(accounts.logins.map(({ name }) => [name, OFFERED.optional()]));
   const { password, ...given } = parseObject('login', z.object({ ...names, password: OFFERED }), body) as Record<
     string,
@@ -121,50 +124,50 @@ const login: Handler = async (call, accounts, body) => {
       'login',
       accounts.logins.map(({ name }) => blank(name)),
     );
-  const claimant = { field, value: given[field.name] ?? '' };
+  const loginName = { field, value: given[field.name] ?? '' };
 
   // A second turn is for a hash that another login upgraded between the check and the lock.
   for (let turn = 0; turn < 2; turn++) {
-    const account = await checkPassword(call, accounts, claimant, password);
+    const account = await checkPassword(state, accounts, loginName, password);
     const upgraded = account && isOutdated(account[1] ?? '') ? await hashPassword(password) : null;
     const session = crypto.randomUUID();
-    const [, opened] = await run(call, [
-      custom(true, (b) => countAttempt(b, accounts, claimant, account !== undefined)),
-      custom(true, (b) => openSession(b, accounts, account, session, upgraded)),
+    const [, opened] = await run(state, [
+      raw(true, (b) => countAttempt(b, accounts, loginName, account !== undefined)),
+      raw(true, (b) => openSession(b, accounts, account, session, upgraded)),
     ]);
     if (!account) break;
     if (!opened?.body) continue;
     return {
       status: 200,
       body: JSON.stringify({
-        token: await signToken(requireSecret(call.env.JWT_SECRET), account[0], session, account[2]),
+        token: await signToken(requireSecret(state.env.JWT_SECRET), account[0], session, account[2]),
       }),
     };
   }
   throw new ApiError('LOGIN_FAILED', 'The login failed. Check the email or username, and the password.');
 };
 
-const logout: Handler = async (call, accounts) => {
-  const session = sessionOf(call);
-  await run(call, [custom(true, (b) => closeSession(b, accounts, session))]);
+const logout: Handler = async (state, accounts) => {
+  const session = sessionOf(state);
+  await run(state, [raw(true, (b) => closeSession(b, accounts, session))]);
   return NO_CONTENT;
 };
 
-const changePassword: Handler = async (call, accounts, body) => {
-  sessionOf(call);
+const changePassword: Handler = async (state, accounts, body) => {
+  sessionOf(state);
   const { oldPassword, newPassword } = parseObject(
     'change-password',
     z.object({ oldPassword: OFFERED, newPassword: CHOSEN }),
     body,
   );
-  const claimant = { field: accounts.id, value: signedIn(call) };
-  const account = await checkPassword(call, accounts, claimant, oldPassword);
-  const jobs = [custom(true, (b) => countAttempt(b, accounts, claimant, account !== undefined))];
+  const loginName = { field: accounts.id, value: signedIn(state) };
+  const account = await checkPassword(state, accounts, loginName, oldPassword);
+  const queries = [raw(true, (b) => countAttempt(b, accounts, loginName, account !== undefined))];
   if (account) {
     const hash = await hashPassword(newPassword);
-    jobs.push(custom(true, (b) => replacePassword(b, accounts, account, hash)));
+    queries.push(raw(true, (b) => replacePassword(b, accounts, account, hash)));
   }
-  const [, changed] = await run(call, jobs);
+  const [, changed] = await run(state, queries);
   if (!changed?.body) throw new ApiError('BAD_REQUEST', '`oldPassword` is not the current password.');
   return NO_CONTENT;
 };
@@ -177,24 +180,32 @@ const POSTS = new Map([
 ]);
 
 /** `name` is the path's segment after the users' own, in lower case. */
-export function accountRoute(accounts: Accounts, method: string, name: string): Route | undefined {
+function accountRoute(accounts: Accounts, method: string, name: string): Route | undefined {
   const { users } = accounts;
   const template = `/${users.path}/${name}`;
   if (name === 'me' && (method === 'GET' || method === 'HEAD')) {
     return {
       template,
-      plan(call, asked) {
-        const id = fitted(accounts.id.type, signedIn(call));
+      parse(state, request) {
+        const id = fitted(accounts.id.type, signedIn(state));
         if (id === null) throw notFound({ resource: users });
-        return planGenerated(call.engine, 'findOne', { resource: users, id: [id] }, asked);
+        return parseGenerated(state.engine, 'findOne', { resource: users, id: [id] }, request);
       },
     };
   }
   const handler = method === 'POST' ? POSTS.get(name) : undefined;
-  const handle = (call: Call, asked: Asked, work: Handler): Promise<Answer> => {
-    refuseUnknownParameters(asked, []);
-    refusePreconditions(asked);
-    return work(call, accounts, requireObject(asked.body ?? {}));
+  const handle = (state: RequestState, request: HttpRequest, work: Handler): Promise<HttpResponse> => {
+    refuseUnknownParameters(request, []);
+    refusePreconditions(request);
+    return work(state, accounts, requireObject(request.body ?? {}));
   };
-  return handler && { template, handle: async (call, asked) => handle(call, asked, handler) };
+  return handler && { template, handle: async (state, request) => handle(state, request, handler) };
+}
+
+export function accountRoutes(accounts: Accounts): FindRoute {
+  const path = accounts.users.path.toLowerCase();
+  return (method, [first, name, ...rest]) =>
+    first?.toLowerCase() === path && name !== undefined && rest.length === 0
+      ? accountRoute(accounts, method, name.toLowerCase())
+      : undefined;
 }

@@ -3,14 +3,14 @@
 import { TOKEN_SECONDS } from '../auth/own-tokens.ts';
 import { ApiError } from '../errors.ts';
 import type { Field, Resource } from '../model/resource.ts';
-import { type Builder, FIRST_STASH } from '../sql/builder.ts';
+import { type Builder, FIRST_VARIABLE } from '../sql/builder.ts';
 import { sweep } from '../sql/idempotency.ts';
 import { keysOf } from '../sql/write/parts.ts';
 import { writtenJson } from '../sql/write/result.ts';
 import type { Accounts } from './options.ts';
 
 /** Whom a password is offered for. */
-export interface Claimant {
+export interface LoginName {
   readonly field: Field;
   readonly value: string;
 }
@@ -18,12 +18,12 @@ export interface Claimant {
 /** What `findAccount` gives as JSON. */
 export type Account = [id: string, hash: string | null, assigned: string[]];
 
-/** The key of the user that the task before has just created. */
-export const NEW_USER_ID = `(${keysOf(FIRST_STASH)} -> 0 ->> 0)`;
+/** The key of the user that the query before has just created. */
+export const NEW_USER_ID = `(${keysOf(FIRST_VARIABLE)} -> 0 ->> 0)`;
 
 // Failures count against the name as it was typed, so an unknown account is throttled like any other.
 // Whatever spellings find one account share its count: any letter case, and the padding that `char(n)` ignores.
-const counter = (b: Builder, { field, value }: Claimant): string =>
+const counter = (b: Builder, { field, value }: LoginName): string =>
   `md5(lower(rtrim(${b.param(`${field.name}:${value}`)}::text)))`;
 
 function throttled({ limits }: Builder): () => ApiError {
@@ -35,10 +35,10 @@ export function findAccount(
   b: Builder,
   accounts: Accounts,
   assignments: Resource | undefined,
-  claimant: Claimant,
+  loginName: LoginName,
 ): void {
   const { users, id, password, passwordOwner, loginAttempts } = accounts;
-  const { field, value } = claimant;
+  const { field, value } = loginName;
   const [stored, sent] = [`u.${field.sql}`, b.value(value, field.type)];
   const match =
     field === id
@@ -49,27 +49,27 @@ export function findAccount(
     ? `array(select role from ${assignments.sql} where user_id = u.${id.sql}::${assignments.fields.get('userId')?.type.sql} order by role)`
     : "'{}'::text[]";
   const account = `select json_build_array(u.${id.sql}::text, ${hash}, ${roles}) from ${users.sql} u where ${match} limit 1`;
-  const blocked = `exists(select from ${loginAttempts.sql} where account = ${counter(b, claimant)} and expires_at > now() and failures >= ${b.limits.loginFailures})`;
-  b.step(`select (${account}), ${b.raise([blocked, throttled(b)])}`);
+  const blocked = `exists(select from ${loginAttempts.sql} where account = ${counter(b, loginName)} and expires_at > now() and failures >= ${b.limits.loginFailures})`;
+  b.add(`select (${account}), ${b.raise([blocked, throttled(b)])}`);
 }
 
 /**
  * Counts the attempt under a row lock, after the hash was checked. Of many guesses made at once, those past the limit
  * are refused whether they were right or not.
  */
-export function countAttempt(b: Builder, { loginAttempts }: Accounts, claimant: Claimant, succeeded: boolean): void {
+export function countAttempt(b: Builder, { loginAttempts }: Accounts, loginName: LoginName, succeeded: boolean): void {
   const { loginFailures, loginWindowSeconds } = b.limits;
-  const values = `${counter(b, claimant)}, ${b.param(succeeded ? '0' : '1')}::int, now() + interval '${loginWindowSeconds} seconds'`;
+  const values = `${counter(b, loginName)}, ${b.param(succeeded ? '0' : '1')}::int, now() + interval '${loginWindowSeconds} seconds'`;
   const upsert = `insert into ${loginAttempts.sql} as a (account, failures, expires_at) values (${values})
     on conflict (account) do update set
       failures = case when a.expires_at <= now() then excluded.failures when a.failures >= ${loginFailures} then a.failures + 1
         else (a.failures + 1) * excluded.failures end,
       expires_at = case when a.expires_at <= now() or a.failures = 0 then excluded.expires_at else a.expires_at end
     returning failures`;
-  b.step(
+  b.add(
     `with "rowgate attempt" as (${upsert}) select ${b.raise([`failures > ${loginFailures}`, throttled(b)])} from "rowgate attempt"`,
   );
-  b.step(sweep(loginAttempts).text);
+  b.add(sweep(loginAttempts).text);
 }
 
 /** CTEs that lock the account if its hash is still the one that was checked, and store `replacement` if there is one. */
@@ -95,31 +95,31 @@ export function openSession(
   session: string,
   upgraded: string | null,
 ): void {
-  b.step(sweep(accounts.sessions).text);
+  b.add(sweep(accounts.sessions).text);
   const values = `${b.param(session)}::uuid, id, now() + interval '${TOKEN_SECONDS} seconds'`;
-  b.step(`with ${stillCurrent(b, accounts, account, upgraded)}
+  b.add(`with ${stillCurrent(b, accounts, account, upgraded)}
     insert into ${accounts.sessions.sql} (id, user_id, expires_at) select ${values} from "rowgate account" returning id`);
 }
 
 /** Gives a row if the password was changed, which ends every session of the account. */
 export function replacePassword(b: Builder, accounts: Accounts, account: Account, hash: string): void {
-  b.step(`with ${stillCurrent(b, accounts, account, hash)} select from "rowgate account"`);
+  b.add(`with ${stillCurrent(b, accounts, account, hash)} select from "rowgate account"`);
   // A statement of its own, so that it sees a login that held the lock a moment ago.
   const { id, password, passwordOwner, sessions } = accounts;
   const changed = `select ${passwordOwner.sql} as id from ${password.resource.sql} where ${passwordOwner.sql} = ${b.value(account[0], id.type)} and ${password.sql} = ${b.param(hash)}::text`;
-  b.step(`with "rowgate changed" as (${changed}),
+  b.add(`with "rowgate changed" as (${changed}),
     "rowgate ended" as (delete from ${sessions.sql} where user_id in (select id from "rowgate changed")) select id from "rowgate changed"`);
 }
 
 export function closeSession(b: Builder, { sessions }: Accounts, session: string): void {
-  b.step(`delete from ${sessions.sql} where id = ${b.param(session)}::uuid`);
+  b.add(`delete from ${sessions.sql} where id = ${b.param(session)}::uuid`);
 }
 
 /** Follows the creation of a user: stores the hash if it has a table of its own, and reads the user back. */
 export function finishSignup(b: Builder, { users, id, password, passwordOwner }: Accounts, hash: string): void {
   if (password.resource !== users) {
     const values = `${NEW_USER_ID}::${id.type.sql}, ${b.param(hash)}::text`;
-    b.step(`insert into ${password.resource.sql} (${passwordOwner.sql}, ${password.sql}) values (${values})`);
+    b.add(`insert into ${password.resource.sql} (${passwordOwner.sql}, ${password.sql}) values (${values})`);
   }
-  b.step(`select ${writtenJson(b, { resource: users, key: users.key, action: 'create', stash: FIRST_STASH })}`);
+  b.add(`select ${writtenJson(b, { resource: users, key: users.key, action: 'create', variable: FIRST_VARIABLE })}`);
 }

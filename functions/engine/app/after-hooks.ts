@@ -1,6 +1,6 @@
 // Tells the after hooks of what a transaction committed.
 import { parseTrustedJson } from '../query/parse-json.ts';
-import type { Call } from '../run/state.ts';
+import type { RequestState } from '../run/state.ts';
 import { decodeRows } from './decode-rows.ts';
 
 interface WriteEvent {
@@ -9,20 +9,20 @@ interface WriteEvent {
   readonly rows: unknown[];
 }
 
-export async function runAfterHooks(call: Call, eventsJson: string): Promise<void> {
+export async function runAfterHooks(state: RequestState, eventsJson: string): Promise<void> {
   for (const { resource: name, action, rows } of parseTrustedJson(eventsJson) as WriteEvent[]) {
-    const resource = call.engine.model.resources.get(name);
+    const resource = state.engine.model.resources.get(name);
     if (!resource || rows.length === 0) continue;
-    const hooks = call.engine.hooks.get(resource);
+    const hooks = resource.hooks;
     try {
-      await (action === 'delete' ? hooks?.afterDelete : hooks?.afterSave)?.({
-        ...call.context(),
+      await (action === 'delete' ? hooks.afterDelete : hooks.afterSave)?.({
+        ...state.context(),
         action,
         rows: decodeRows(resource, rows),
       });
     } catch (error) {
       // The write stands, and an error in the response would have the client send it again.
-      call.report(error);
+      state.report(error);
     }
   }
 }

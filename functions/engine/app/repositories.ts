@@ -1,66 +1,67 @@
-// Repository calls as operations: the same ones that the routes make, so the same grants, validation and hooks apply.
+// Repository calls as queries: the same ones that the routes make, so the same grants, validation and hooks apply.
+
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import { parseFilter } from '../query/parse-filter.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
-import { startReading } from '../query/parse-state.ts';
+import { startParsing } from '../query/parse-state.ts';
 import { parseId, parseIdText } from '../query/parse-value.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { canWrite, linkAt } from '../query/row-source.ts';
-import { isRead, mapFields, type Operation, type Place, type Selection } from '../query/tree.ts';
-import type { Result } from '../run/state.ts';
+import { isRead, mapFields, type Query, type RowSource, type Selection } from '../query/tree.ts';
+import type { Result } from '../run/commit.ts';
 import { decodeRows } from './decode-rows.ts';
 
 /** What a repository call gives the app's code. */
-export function resultValue(operation: Operation<unknown>, { body }: Result): unknown {
+export function resultValue(query: Query<unknown>, { body }: Result): unknown {
   if (body === null) return null;
   const value = parseTrustedJson(body) as Record<string, unknown>;
-  const { kind } = operation;
+  const { kind } = query;
   if (kind === 'exists') return value.exists;
-  if (kind === 'count' || kind === 'delete' || kind === 'unlink' || (kind === 'update' && operation.where))
+  if (kind === 'count' || kind === 'delete' || kind === 'unlink' || (kind === 'update' && query.where))
     return value.count;
-  return decodeRows((kind === 'link' && linkAt(operation)?.resource) || operation.resource, value);
+  return decodeRows((kind === 'link' && linkAt(query)?.resource) || query.resource, value);
 }
 
 function idOf(resource: Resource, id: unknown): string[] {
   return typeof id === 'string' && resource.key.length > 1 ? parseIdText(resource, id) : parseId(resource, [id].flat());
 }
 
-export interface Access {
+export interface RepositoryOptions {
   readonly limits: Limits;
   readonly unguarded: boolean;
-  /** Runs an operation, or keeps it for later. `describe` throws if the call's arguments are wrong. */
-  take(describe: () => Operation<unknown>): unknown;
+  /** Runs a query, or keeps it for later. `describe` throws if the call's arguments are wrong. */
+  take(describe: () => Query<unknown>): unknown;
 }
 
-function repositoryAt(place: Place, access: Access): object {
-  const { resource, parent } = place;
-  const { limits, unguarded } = access;
-  const at = (id: unknown): Place => ({ ...place, id: idOf(resource, id) });
-  const reading = (): ReturnType<typeof startReading> => startReading(limits, { trusted: unguarded });
-  const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, reading());
+function repositoryAt(source: RowSource, options: RepositoryOptions): object {
+  const { resource, parent } = source;
+  const { limits, unguarded } = options;
+  const at = (id: unknown): RowSource => ({ ...source, id: idOf(resource, id) });
+  const parsing = (): ReturnType<typeof startParsing> => startParsing(limits, { trusted: unguarded });
+  const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, parsing());
   const selection = (filter: unknown): Selection => {
-    const parsed = parseFilter(resource, filter, reading());
+    const parsed = parseFilter(resource, filter, parsing());
     return unguarded ? mapFields(parsed, (fields, of) => fields ?? [...of.fields.values()]) : parsed;
   };
   const method =
-    (describe: (first: unknown, second: unknown) => Operation<unknown>) =>
+    (describe: (first: unknown, second: unknown) => Query<unknown>) =>
     (first: unknown, second: unknown): unknown =>
-      access.take(() => {
-        const operation = describe(first, second);
-        if (isRead(operation) || canWrite(operation)) return { ...operation, unguarded };
+      options.take(() => {
+        const query = describe(first, second);
+        if (isRead(query) || canWrite(query)) return { ...query, unguarded };
         throw new ConfigurationError(`${quote(parent?.relation.name ?? resource.name)} cannot be written this way.`);
       });
   const shared = {
-    find: method((filter) => ({ ...place, kind: 'list', selection: selection(filter) })),
-    findOne: method((filter) => ({ ...place, kind: 'one', selection: selection(filter) })),
+    find: method((filter) => ({ ...source, kind: 'list', selection: selection(filter) })),
+    findOne: method((filter) => ({ ...source, kind: 'one', selection: selection(filter) })),
     findById: method((id, filter) => ({ ...at(id), kind: 'one', selection: selection(filter) })),
     exists: method((id) => ({ ...at(id), kind: 'exists', where: where(undefined) })),
-    count: method((input) => ({ ...place, kind: 'count', where: where(input) })),
+    count: method((input) => ({ ...source, kind: 'count', where: where(input) })),
     create: method((data) => {
       const many = Array.isArray(data) && parent?.relation.many !== false;
-      return { ...place, kind: 'create', rows: many ? data : [data], many };
+      return { ...source, kind: 'create', rows: many ? data : [data], many };
     }),
   };
   if (parent) {
@@ -70,7 +71,7 @@ function repositoryAt(place: Place, access: Access): object {
       remove: method((id) => ({ ...at(id), kind: 'unlink' })),
       destroy: method((id) => ({ ...at(id), kind: 'delete' })),
       destroyAll: method((input) => ({
-        ...place,
+        ...source,
         kind: parent.relation.onward ? 'unlink' : 'delete',
         where: where(input),
       })),
@@ -78,32 +79,32 @@ function repositoryAt(place: Place, access: Access): object {
   }
   return {
     ...shared,
-    upsert: method((body) => ({ ...place, kind: 'upsert', body })),
+    upsert: method((body) => ({ ...source, kind: 'upsert', body })),
     updateById: method((id, body) => ({ ...at(id), kind: 'update', body })),
     // An undefined `where` is a mistake more often than a wish for every row, which `{}` says.
-    updateAll: method((input, body) => ({ ...place, kind: 'update', where: where(input ?? null), body })),
+    updateAll: method((input, body) => ({ ...source, kind: 'update', where: where(input ?? null), body })),
     deleteById: method((id) => ({ ...at(id), kind: 'delete' })),
-    deleteAll: method((input) => ({ ...place, kind: 'delete', where: where(input ?? null) })),
+    deleteAll: method((input) => ({ ...source, kind: 'delete', where: where(input ?? null) })),
     related(id: unknown, name: string) {
       const relation = resource.relations.get(name);
       if (!relation)
         throw new ConfigurationError(`Unknown relation ${quote(name)}.${suggest(name, resource.relations.keys())}`);
       return repositoryAt(
         { resource: relation.target, parent: { resource, id: idOf(resource, id), relation } },
-        access,
+        options,
       );
     },
   };
 }
 
 /** Each repository is made when it is asked for, so a large schema costs a request nothing. */
-export function createRepositories({ resources }: Model, access: Access): object {
+export function createRepositories({ resources }: Model, options: RepositoryOptions): object {
   return new Proxy(
     {},
     {
       get(_, name) {
         const resource = resources.get(String(name));
-        return resource && repositoryAt({ resource }, access);
+        return resource && repositoryAt({ resource }, options);
       },
     },
   );

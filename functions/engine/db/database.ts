@@ -1,9 +1,9 @@
 // What the engine asks of a driver.
 
-export interface Statement {
+/** A driver takes its parameters in Postgres's text form. */
+export interface Statement<Param = string | null> {
   readonly text: string;
-  /** In Postgres's text form. */
-  readonly params: readonly (string | null)[];
+  readonly params: readonly Param[];
 }
 
 /** Rows as arrays of Postgres's text output. */

@@ -17,7 +17,7 @@ export interface PostgresError {
 }
 
 /** What the failed transaction was doing. */
-export interface Attempt {
+export interface FailedWork {
   readonly model: Model;
   readonly writes: boolean;
   readonly deletes: boolean;
@@ -49,11 +49,11 @@ function isBadValue({ code, message }: PostgresError): boolean {
   return /^(22|54)/.test(code) || (code === '42601' && / in ts/.test(message));
 }
 
-function resourceOf({ schema, table }: PostgresError, attempt: Attempt): Resource | undefined {
-  const resources = [...attempt.model.resources.values()];
+function resourceOf({ schema, table }: PostgresError, work: FailedWork): Resource | undefined {
+  const resources = [...work.model.resources.values()];
   const named = (sql: string): Resource | undefined => resources.find((resource) => resource.sql === sql);
   // The error names a partition, where the schema knows only its table.
-  return named(quoteName(schema, table)) ?? named(quoteName(table)) ?? attempt.resource;
+  return named(quoteName(schema, table)) ?? named(quoteName(table)) ?? work.resource;
 }
 
 /** The columns of `Key (a, lower("b"::text))=(...)`. */
@@ -73,7 +73,7 @@ function fieldNames(error: PostgresError, resource: Resource | undefined): strin
 }
 
 /** Which of the values that only Postgres can check it may have refused. */
-function suspects(error: PostgresError, { values }: Attempt): string[] {
+function suspects(error: PostgresError, { values }: FailedWork): string[] {
   const sent = values.flatMap((row) => [...row]).filter(([field]) => field.type.kind === 'other' && !field.hidden);
   const culprit = /".*"/s.exec(error.message)?.[0] ?? '\0';
   // An array's items are quoted in its text.
@@ -88,8 +88,8 @@ function unavailable(reason: string, isUnsure: boolean): ApiError {
   return new ApiError('DATABASE_UNAVAILABLE', `The database is not available. ${advice}`, { retryAfter: 1, reason });
 }
 
-function violation(error: PostgresError, attempt: Attempt): ApiError | undefined {
-  const resource = resourceOf(error, attempt);
+function violation(error: PostgresError, work: FailedWork): ApiError | undefined {
+  const resource = resourceOf(error, work);
   const context = resource?.name ?? 'request';
   const fields = fieldNames(error, resource);
   const invalid = (names: readonly string[], code: string, message: string): ApiError =>
@@ -100,7 +100,7 @@ function violation(error: PostgresError, attempt: Attempt): ApiError | undefined
 
   if (
     error.code === '23001' ||
-    (error.code === '23503' && (attempt.deletes || error.message.startsWith('update or delete')))
+    (error.code === '23503' && (work.deletes || error.message.startsWith('update or delete')))
   ) {
     return new ApiError('STILL_REFERENCED', 'Other rows still refer to this one. Delete or change those first.');
   }
@@ -119,30 +119,30 @@ function violation(error: PostgresError, attempt: Attempt): ApiError | undefined
     case '23502':
       return validationError(context, (fields.length > 0 ? fields : [context]).map(blank));
     case '23514':
-      return invalid(error.table ? fields : suspects(error, attempt), 'check', 'is outside what the database allows');
+      return invalid(error.table ? fields : suspects(error, work), 'check', 'is outside what the database allows');
     case 'P0001':
       return invalid([], 'check', 'was refused by a rule in the database');
     default:
-      return isBadValue(error) && attempt.writes && !attempt.deletes
-        ? invalid(suspects(error, attempt), 'type', 'has a value that does not fit its column')
+      return isBadValue(error) && work.writes && !work.deletes
+        ? invalid(suspects(error, work), 'type', 'has a value that does not fit its column')
         : undefined;
   }
 }
 
-export function translateError(thrown: unknown, attempt: Attempt): ApiError {
+export function translateError(thrown: unknown, work: FailedWork): ApiError {
   const error = postgresError(thrown);
-  if (!error) return unavailable(isLost(thrown) ? 'connection failed' : 'no answer in time', attempt.writes);
+  if (!error) return unavailable(isLost(thrown) ? 'connection failed' : 'no answer in time', work.writes);
   const { code, constraint = '' } = error;
   const reason = `SQLSTATE ${code}`;
-  if (attempt.conflicts && Object.hasOwn(attempt.conflicts, constraint))
-    return new ApiError('CONFLICT', attempt.conflicts[constraint] ?? '');
+  if (work.conflicts && Object.hasOwn(work.conflicts, constraint))
+    return new ApiError('CONFLICT', work.conflicts[constraint] ?? '');
   if (code === '2201B') return new ApiError('INVALID_FILTER', 'A `regexp` is not a pattern that Postgres accepts.');
   if (code === '57014' || code === '55P03') {
     const message =
       'The request took too long (the limit `statementMs`), and nothing was changed. Narrow it, or try again.';
     return new ApiError('STATEMENT_TIMEOUT', message, { retryAfter: 1, reason });
   }
-  const violated = attempt.writes ? violation(error, attempt) : undefined;
+  const violated = work.writes ? violation(error, work) : undefined;
   if (violated) return violated;
   // On a read, a failed check is a domain's.
   if (isBadValue(error) || code === '42883' || code === '23514') {
@@ -150,7 +150,7 @@ export function translateError(thrown: unknown, attempt: Attempt): ApiError {
       reason,
     });
   }
-  if (/^(08|25006|28|3D|40|53|57|58)/.test(code)) return unavailable(reason, attempt.writes && isLost(error));
+  if (/^(08|25006|28|3D|40|53|57|58)/.test(code)) return unavailable(reason, work.writes && isLost(error));
   if (code === '55000' && error.message.includes('materialized view')) {
     const message = 'A materialized view has not been populated. Run `REFRESH MATERIALIZED VIEW` on it.';
     return new ApiError('MISCONFIGURED', message, { reason: error.message });

@@ -1,20 +1,21 @@
 // `POST /batch`: several requests as one transaction.
+
 import { ApiError, quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { isPlainObject, isStorable } from '../model/validators.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
-import type { Call } from '../run/state.ts';
+import type { RequestState } from '../run/state.ts';
 import { asApiError } from '../unexpected-error.ts';
 import {
-  type Answer,
-  type Asked,
+  type HttpRequest,
+  type HttpResponse,
   NO_CONTENT,
-  type Plan,
+  type ParsedRequest,
   refusePreconditions,
   refuseUnknownParameters,
 } from './route.ts';
 import type { Router } from './router.ts';
-import { runPlans } from './run-requests.ts';
+import { runRequest } from './run-request.ts';
 
 const KEYS = ['method', 'path', 'body', 'headers'];
 const HEADERS = ['if-match', 'if-none-match', 'content-type', 'accept'];
@@ -34,7 +35,7 @@ function headersOf(headers: unknown): Map<string, string> {
   return new Map(entries);
 }
 
-function planItem(call: Call, router: Router, root: string, item: unknown): Plan {
+function parseItem(state: RequestState, router: Router, root: string, item: unknown): ParsedRequest {
   if (
     !isPlainObject(item) ||
     typeof item.method !== 'string' ||
@@ -47,51 +48,57 @@ function planItem(call: Call, router: Router, root: string, item: unknown): Plan
   if (extra !== undefined) throw invalid(`Unknown key ${quote(extra)}.`);
   if (!item.path.startsWith('/')) throw invalid('A `path` starts with `/`, below the root of the API.');
   const method = item.method.toUpperCase();
-  const [, path = '', query = ''] = /^([^?]*)\??(.*)$/s.exec(item.path) ?? [];
+  const [, path = '', queryString = ''] = /^([^?]*)\??(.*)$/s.exec(item.path) ?? [];
   const route = router.find(method, path);
   if (!route) throw router.notFound(method, path);
-  if (!('plan' in route)) {
+  if (!('parse' in route)) {
     throw new ApiError(
       'BAD_REQUEST',
       `${quote(route.template)} cannot be part of a batch, since it does more than run statements.`,
     );
   }
   const headers = headersOf(item.headers ?? {});
-  const parameters = parseQueryString(query, call.engine.limits);
+  const parameters = parseQueryString(queryString, state.engine.limits);
   if ('access_token' in parameters) throw invalid("Every request in a batch runs under the batch's own token.");
-  const plan = route.plan(call, {
+  const parsed = route.parse(state, {
     method,
     address: root + path,
-    query,
+    queryString,
     parameters,
     body: item.body ?? undefined,
     isForm: false,
     header: (name) => headers.get(name.toLowerCase()),
   });
-  return method === 'HEAD' ? { ...plan, answer: (results) => ({ status: plan.answer(results).status }) } : plan;
+  return method === 'HEAD' ? { ...parsed, respond: (results) => ({ status: parsed.respond(results).status }) } : parsed;
 }
 
-function itemJson({ status, body = 'null', headers }: Answer): string {
+function itemJson({ status, body = 'null', headers }: HttpResponse): string {
   // A list that was cut at its page has to say so.
   return `{"status":${status},"body":${body}${headers?.Link ? `,"headers":${JSON.stringify(headers)}` : ''}}`;
 }
 
-export async function runBatch(call: Call, router: Router, asked: Asked): Promise<Answer> {
-  const { limits } = call.engine;
-  refuseUnknownParameters(asked, []);
-  refusePreconditions(asked);
-  if (!Array.isArray(asked.body)) throw invalid('The body is not an array.');
-  if (asked.body.length > limits.batchRequests)
+export async function runBatch(state: RequestState, router: Router, request: HttpRequest): Promise<HttpResponse> {
+  const { limits } = state.engine;
+  refuseUnknownParameters(request, []);
+  refusePreconditions(request);
+  if (!Array.isArray(request.body)) throw invalid('The body is not an array.');
+  if (request.body.length > limits.batchRequests)
     throw overLimit(limits, 'batchRequests', 'The batch has too many requests');
-  const root = asked.address.replace(/\/batch\/?$/i, '');
-  const plans = asked.body.map((item): Plan => {
+  const root = request.address.replace(/\/batch\/?$/i, '');
+  const items = request.body.map((item): ParsedRequest => {
     try {
-      return planItem(call, router, root, item);
+      return parseItem(state, router, root, item);
     } catch (error) {
       // It keeps its place, since a request before it may fail first.
-      return { jobs: [{ kind: 'fail', error: asApiError(error) }], answer: () => NO_CONTENT };
+      return { queries: [{ kind: 'fail', error: asApiError(error) }], respond: () => NO_CONTENT };
     }
   });
-  const [answers, headers] = await runPlans(call, asked, plans, true);
-  return { status: 200, body: `[${answers.map(itemJson).join(',')}]`, headers };
+  return runRequest(state, request, {
+    queries: items.flatMap(({ queries }, batchIndex) => queries.map((query) => ({ ...query, batchIndex }))),
+    respond(results) {
+      const rest = [...results];
+      const responses = items.map((item) => item.respond(rest.splice(0, item.queries.length)));
+      return { status: 200, body: `[${responses.map(itemJson).join(',')}]` };
+    },
+  });
 }

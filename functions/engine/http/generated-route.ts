@@ -1,95 +1,118 @@
-// A request to a generated route -> its one operation.
+// A request to a generated route -> its one query.
+
 import { ApiError } from '../errors.ts';
 import { isPlainObject } from '../model/validators.ts';
 import { rowFromForm } from '../query/parse-body.ts';
 import { parseFilter } from '../query/parse-filter.ts';
-import { type Reading, startReading } from '../query/parse-state.ts';
+import { type ParseState, startParsing } from '../query/parse-state.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { linkAt } from '../query/row-source.ts';
-import type { Condition, Operation, Place, Selection } from '../query/tree.ts';
-import type { Engine, Result } from '../run/state.ts';
-import { afterInFilter, answerOperation, tagsIn } from './respond.ts';
-import { type Asked, NO_CONTENT, type Plan, refusePreconditions, refuseUnknownParameters } from './route.ts';
-import type { Action } from './route-table.ts';
+import type { Condition, Query, RowSource, Selection } from '../query/tree.ts';
+import type { Result } from '../run/commit.ts';
+import type { Engine } from '../run/state.ts';
+import { afterInFilter, respondWith, tagsIn } from './respond.ts';
+import {
+  type HttpRequest,
+  NO_CONTENT,
+  type ParsedRequest,
+  refusePreconditions,
+  refuseUnknownParameters,
+} from './route.ts';
+import type { Endpoint } from './route-table.ts';
 
-const TAKE_WHERE: readonly Action[] = ['updateAll', 'upsertWithWhere', 'deleteAll'];
-const TAKE_IF_MATCH: readonly Action[] = ['update', 'replace', 'delete'];
+const TAKE_WHERE: readonly Endpoint[] = ['updateAll', 'upsertWithWhere', 'deleteAll'];
+const TAKE_IF_MATCH: readonly Endpoint[] = ['update', 'replace', 'delete'];
 
 /** LoopBack's clients send `filter`, `where` or both, and each must count. */
-function selectionOf({ resource }: Place, { parameters }: Asked, reading: Reading): Selection {
+function selectionOf({ resource }: RowSource, { parameters }: HttpRequest, parsing: ParseState): Selection {
   const [filter, where] = [parameters.filter, parameters.where].map((part) =>
     part === '' || part === 'null' ? undefined : part,
   );
-  return parseFilter(resource, filter, reading, parseWhere(resource, where, reading));
+  return parseFilter(resource, filter, parsing, parseWhere(resource, where, parsing));
 }
 
-function requireWhere({ resource }: Place, { parameters }: Asked, reading: Reading): Condition {
-  if (parameters.where !== undefined) return parseWhere(resource, parameters.where, reading);
+function requireWhere({ resource }: RowSource, { parameters }: HttpRequest, parsing: ParseState): Condition {
+  if (parameters.where !== undefined) return parseWhere(resource, parameters.where, parsing);
   throw new ApiError('BAD_REQUEST', 'This route needs `where`. To change every row, say so with `where={}`.');
 }
 
-function operationOf({ limits, replaceOnPut }: Engine, action: Action, place: Place, asked: Asked): Operation<unknown> {
-  const reading = startReading(limits, { textual: true });
-  const subject = (action === 'link' && linkAt(place)?.resource) || place.resource;
-  const body = asked.isForm ? rowFromForm(subject, asked.body, limits) : asked.body === undefined ? {} : asked.body;
-  const replace = action === 'replace' || action === 'replaceOrCreate' || (replaceOnPut && asked.method === 'PUT');
-  if (replace && action !== 'link' && asked.body === undefined) {
+function queryOf(
+  { limits, replaceOnPut }: Engine,
+  endpoint: Endpoint,
+  source: RowSource,
+  request: HttpRequest,
+): Query<unknown> {
+  const parsing = startParsing(limits, { textual: true });
+  const subject = (endpoint === 'link' && linkAt(source)?.resource) || source.resource;
+  const body = request.isForm
+    ? rowFromForm(subject, request.body, limits)
+    : request.body === undefined
+      ? {}
+      : request.body;
+  const replace =
+    endpoint === 'replace' || endpoint === 'replaceOrCreate' || (replaceOnPut && request.method === 'PUT');
+  if (replace && endpoint !== 'link' && request.body === undefined) {
     throw new ApiError('INVALID_BODY', 'A replace needs a body. To return every field to its default, send `{}`.');
   }
   // A tag from a request with `fields` or `include` starts with that of the whole row.
-  const ifMatch = tagsIn(asked.header('If-Match'))?.map((tag) => tag.replace(/-.*/, ''));
-  switch (action) {
+  const ifMatch = tagsIn(request.header('If-Match'))?.map((tag) => tag.replace(/-.*/, ''));
+  switch (endpoint) {
     case 'find':
-      return { ...place, kind: 'list', selection: selectionOf(place, asked, reading), paged: true };
+      return { ...source, kind: 'list', selection: selectionOf(source, request, parsing), paged: true };
     case 'findOne':
-      return { ...place, kind: 'one', selection: selectionOf(place, asked, reading) };
+      return { ...source, kind: 'one', selection: selectionOf(source, request, parsing) };
     case 'count':
     case 'exists':
-      return { ...place, kind: action, where: selectionOf(place, asked, reading).where };
+      return { ...source, kind: endpoint, where: selectionOf(source, request, parsing).where };
     case 'create': {
-      const many = Array.isArray(body) && place.parent?.relation.many !== false;
-      return { ...place, kind: 'create', rows: many ? body : [body], many };
+      const many = Array.isArray(body) && source.parent?.relation.many !== false;
+      return { ...source, kind: 'create', rows: many ? body : [body], many };
     }
     case 'update':
     case 'replace':
-      return { ...place, kind: 'update', body, replace, ifMatch };
+      return { ...source, kind: 'update', body, replace, ifMatch };
     case 'updateAll':
-      return { ...place, kind: 'update', body, where: requireWhere(place, asked, reading) };
+      return { ...source, kind: 'update', body, where: requireWhere(source, request, parsing) };
     case 'upsert':
     case 'replaceOrCreate':
-      return { ...place, kind: 'upsert', body, replace };
+      return { ...source, kind: 'upsert', body, replace };
     case 'upsertWithWhere':
-      return { ...place, kind: 'upsert', body, where: requireWhere(place, asked, reading) };
+      return { ...source, kind: 'upsert', body, where: requireWhere(source, request, parsing) };
     case 'delete':
-      return { ...place, kind: 'delete', ifMatch };
+      return { ...source, kind: 'delete', ifMatch };
     case 'deleteAll':
       return {
-        ...place,
-        kind: linkAt(place) ? 'unlink' : 'delete',
-        where: parseWhere(place.resource, asked.parameters.where, reading),
+        ...source,
+        kind: linkAt(source) ? 'unlink' : 'delete',
+        where: parseWhere(source.resource, request.parameters.where, parsing),
       };
     case 'link':
-      return { ...place, kind: 'link', body };
+      return { ...source, kind: 'link', body };
     case 'unlink':
-      return { ...place, kind: 'unlink' };
+      return { ...source, kind: 'unlink' };
   }
 }
 
-export function planGenerated(engine: Engine, declared: Action, place: Place, asked: Asked): Plan {
-  const { method, parameters, body } = asked;
+export function parseGenerated(
+  engine: Engine,
+  declared: Endpoint,
+  source: RowSource,
+  request: HttpRequest,
+): ParsedRequest {
+  const { method, parameters, body } = request;
   const takesWhere = TAKE_WHERE.includes(declared) || (declared === 'upsert' && method === 'PATCH');
-  const action = takesWhere && declared === 'upsert' && parameters.where !== undefined ? 'updateAll' : declared;
-  refuseUnknownParameters(asked, takesWhere ? ['where'] : []);
-  refusePreconditions(asked, TAKE_IF_MATCH.includes(action));
+  const endpoint = takesWhere && declared === 'upsert' && parameters.where !== undefined ? 'updateAll' : declared;
+  refuseUnknownParameters(request, takesWhere ? ['where'] : []);
+  refusePreconditions(request, TAKE_IF_MATCH.includes(endpoint));
   if (method === 'DELETE' && body !== undefined && !(isPlainObject(body) && Object.keys(body).length === 0)) {
     throw new ApiError('INVALID_BODY', 'A DELETE takes no body. Put its `where` in the query string.');
   }
-  const operation = operationOf(engine, action, place, asked);
+  const query = queryOf(engine, endpoint, source, request);
   return {
-    jobs: [operation],
-    answer: ([result]) =>
-      method === 'DELETE' && place.parent
+    queries: [query],
+    respond: ([result]) =>
+      method === 'DELETE' && source.parent
         ? NO_CONTENT
-        : answerOperation(engine.limits, asked, operation, result as Result, afterInFilter),
+        : respondWith(engine.limits, request, query, result as Result, afterInFilter),
   };
 }

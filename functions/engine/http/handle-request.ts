@@ -1,17 +1,17 @@
-// The life of a request: http -> auth -> query -> access -> sql -> db -> http.
+// The HTTP side of a request: authenticate, parse, execute, respond. `execute` has the stages in between.
 
 import { appContext } from '../app/context.ts';
 import { badToken } from '../auth/authenticate.ts';
 import { databaseFor, type Env } from '../db/connect.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
 import { cannotHonour } from '../run/idempotency.ts';
-import type { Call, Engine } from '../run/state.ts';
+import type { Engine, RequestState } from '../run/state.ts';
 import { discardBody } from './discard-body.ts';
 import { NO_BODY, readBody } from './read-body.ts';
-import { answerFailure, logFailure, type Trace } from './report-failure.ts';
+import { type LogFields, logFailure, respondWithFailure } from './report-failure.ts';
 import { requestIdOf } from './request-id.ts';
-import { type Answer, type Asked, isSafe, type Route } from './route.ts';
-import { idempotencyKey, runPlans } from './run-requests.ts';
+import { type HttpRequest, type HttpResponse, isSafe, type Route } from './route.ts';
+import { idempotencyKey, runRequest } from './run-request.ts';
 
 /** LoopBack's clients send the token bare, or as `access_token` in the URL. */
 function tokenOf(header: string | null, parameter: unknown): string | undefined {
@@ -21,81 +21,75 @@ function tokenOf(header: string | null, parameter: unknown): string | undefined 
   return header ? header.replace(/^Bearer +/i, '') : undefined;
 }
 
-async function answer(
+async function respond(
   engine: Engine,
   route: Route,
-  request: Request,
+  raw: Request,
   env: Env,
-  trace: Trace,
-  usage: Call['usage'],
-): Promise<Answer> {
-  const { method, url, headers } = request;
+  logFields: LogFields,
+  usage: RequestState['usage'],
+): Promise<HttpResponse> {
+  const { method, url, headers } = raw;
   const at = url.indexOf('?');
-  const [address, query] = at < 0 ? [url, ''] : [url.slice(0, at), url.slice(at + 1)];
-  const { access_token: inUrl, ...parameters } = parseQueryString(query, engine.limits);
+  const [address, queryString] = at < 0 ? [url, ''] : [url.slice(0, at), url.slice(at + 1)];
+  const { access_token: inUrl, ...parameters } = parseQueryString(queryString, engine.limits);
 
   const database = databaseFor(env);
   const caller = await engine.authenticate(tokenOf(headers.get('authorization'), inUrl), env);
-  const call: Call = {
+  const state: RequestState = {
     engine,
     caller,
     env,
     database,
     usage,
-    context: () => appContext(call),
-    report: (error) => void logFailure(trace, error),
+    context: () => appContext(state),
+    report: (error) => void logFailure(logFields, error),
   };
 
-  const body = isSafe(method) ? NO_BODY : await readBody(request, engine.limits);
-  const asked: Asked = {
+  const body = isSafe(method) ? NO_BODY : await readBody(raw, engine.limits);
+  const request: HttpRequest = {
     method,
     address,
-    query,
+    queryString,
     parameters,
     ...body,
     header: (name) => headers.get(name) ?? undefined,
   };
   if ('handle' in route) {
-    if (!route.honoursKey && idempotencyKey(asked) !== undefined)
+    if (!route.honoursKey && idempotencyKey(request) !== undefined)
       throw cannotHonour('this route is not a single transaction');
-    return route.handle(call, asked);
+    return route.handle(state, request);
   }
-  const [[planned], more] = await runPlans(call, asked, [route.plan(call, asked)], false);
-  return more ? { ...(planned as Answer), headers: { ...planned?.headers, ...more } } : (planned as Answer);
+  return runRequest(state, request, route.parse(state, request));
 }
 
 /** `route` is an error when there is none. */
-export async function handleRequest(
-  engine: Engine,
-  route: Route | Error,
-  request: Request,
-  env: Env,
-): Promise<Response> {
+export async function handleRequest(engine: Engine, route: Route | Error, raw: Request, env: Env): Promise<Response> {
   const started = performance.now();
-  const requestId = requestIdOf(request);
-  const trace: Trace = {
+  const requestId = requestIdOf(raw);
+  const logFields: LogFields = {
     requestId,
-    method: request.method,
+    method: raw.method,
     route: route instanceof Error ? undefined : route.template,
   };
   const usage = { trips: 0, databaseMs: 0 };
-  let outcome: Answer;
+  let response: HttpResponse;
   try {
     if (route instanceof Error) throw route;
-    outcome = await answer(engine, route, request, env, trace, usage);
+    response = await respond(engine, route, raw, env, logFields, usage);
   } catch (error) {
-    outcome = answerFailure(trace, error);
-    await discardBody(request, engine.limits);
+    response = respondWithFailure(logFields, error);
+    await discardBody(raw, engine.limits);
   }
-  const { status, body } = outcome;
+  const { status, body } = response;
   const headers: Record<string, string> = {
     // `private` keeps one caller's rows out of shared caches. `no-cache` has their own ask again, which an ETag makes cheap.
-    'Cache-Control': isSafe(request.method) && status < 400 ? 'private, no-cache' : 'no-store',
+    'Cache-Control': isSafe(raw.method) && status < 400 ? 'private, no-cache' : 'no-store',
     Vary: 'Authorization',
     'X-Request-Id': requestId,
     'Server-Timing': `db;dur=${Math.round(usage.databaseMs)};desc="trips: ${usage.trips}", total;dur=${Math.round(performance.now() - started)}`,
     ...(body !== undefined && { 'Content-Type': 'application/json; charset=utf-8' }),
-    ...outcome.headers,
+    ...response.headers,
   };
   return new Response(body, { status, headers });
 }

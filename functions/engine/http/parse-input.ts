@@ -5,7 +5,7 @@ import type { Limits } from '../limits.ts';
 import { isStorableJson } from '../model/validators.ts';
 import { fitToSchema, keysOf, problemsOf } from '../query/fit-schema.ts';
 import { blank, requireObject } from '../query/parse-body.ts';
-import { type Asked, isSafe } from './route.ts';
+import { type HttpRequest, isSafe } from './route.ts';
 
 function problemsIn(
   given: Readonly<Record<string, unknown>>,
@@ -42,19 +42,19 @@ export function parseObject<T>(
 export function parseInput(
   name: string,
   schema: ZodType | undefined,
-  asked: Asked,
+  request: HttpRequest,
   fromPath: Readonly<Record<string, string>>,
   limits: Limits,
 ): unknown {
   const known = schema ? keysOf(schema) : [];
-  const fromQuery = Object.entries(asked.parameters).filter(
-    ([key]) => !isSafe(asked.method) || !known || known.includes(key),
+  const fromQuery = Object.entries(request.parameters).filter(
+    ([key]) => !isSafe(request.method) || !known || known.includes(key),
   );
   const given = new Map<string, unknown>();
   for (const [key, value] of [
     ...Object.entries(fromPath),
     ...fromQuery,
-    ...Object.entries(requireObject(asked.body ?? {})),
+    ...Object.entries(requireObject(request.body ?? {})),
   ]) {
     if (given.has(key))
       throw new ApiError(

@@ -5,7 +5,7 @@ import { ApiError, quote } from '../errors.ts';
 import { type Limits, overLimit } from '../limits.ts';
 import { parseJson } from '../query/parse-json.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
-import type { Asked } from './route.ts';
+import type { HttpRequest } from './route.ts';
 
 export const NO_BODY = { body: undefined, isForm: false };
 
@@ -43,7 +43,7 @@ function textOf(bytes: Uint8Array): string {
   }
 }
 
-export async function readBody(request: Request, limits: Limits): Promise<Pick<Asked, 'body' | 'isForm'>> {
+export async function readBody(request: Request, limits: Limits): Promise<Pick<HttpRequest, 'body' | 'isForm'>> {
   const bytes = await readBytes(request, limits).catch((error: unknown) => {
     throw error instanceof ApiError
       ? error

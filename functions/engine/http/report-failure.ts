@@ -1,26 +1,26 @@
 // A failure as the client is told of it, and as it is logged.
 import type { ApiError } from '../errors.ts';
 import { asApiError } from '../unexpected-error.ts';
-import type { Answer } from './route.ts';
+import type { HttpResponse } from './route.ts';
 
-export interface Trace {
+export interface LogFields {
   readonly requestId: string;
   readonly method: string;
   /** The route's template, if there is a route. */
   readonly route: string | undefined;
 }
 
-export function logFailure(trace: Trace, thrown: unknown): ApiError {
+export function logFailure(logFields: LogFields, thrown: unknown): ApiError {
   const error = asApiError(thrown);
   const { statusCode: status, code, index } = error;
   const level = status >= 500 ? 'error' : 'warn';
   const reason = error.reason ?? (code === 'MISCONFIGURED' ? error.message : undefined);
-  console[level](JSON.stringify({ level, ...trace, status, code, index, reason }));
+  console[level](JSON.stringify({ level, ...logFields, status, code, index, reason }));
   return error;
 }
 
-export function answerFailure(trace: Trace, thrown: unknown): Answer {
-  const { statusCode, name, message, code, details, index, retryAfter } = logFailure(trace, thrown);
+export function respondWithFailure(logFields: LogFields, thrown: unknown): HttpResponse {
+  const { statusCode, name, message, code, details, index, retryAfter } = logFailure(logFields, thrown);
   const headers: Record<string, string> = {};
   if (statusCode === 401)
     headers['WWW-Authenticate'] = code === 'INVALID_TOKEN' ? 'Bearer error="invalid_token"' : 'Bearer';
@@ -32,6 +32,6 @@ export function answerFailure(trace: Trace, thrown: unknown): Answer {
   return {
     status: statusCode,
     headers,
-    body: JSON.stringify({ error: { statusCode, name, code, ...located, requestId: trace.requestId } }),
+    body: JSON.stringify({ error: { statusCode, name, code, ...located, requestId: logFields.requestId } }),
   };
 }

@@ -2,7 +2,7 @@
 import type { Relation, Resource } from '../model/resource.ts';
 import { canWrite } from '../query/row-source.ts';
 
-export type Action =
+export type Endpoint =
   | 'find'
   | 'findOne'
   | 'count'
@@ -23,12 +23,12 @@ export interface RouteSpec {
   readonly method: string;
   /** After `/resource`, or after `/resource/{id}/relation`. */
   readonly path: readonly string[];
-  readonly action: Action;
+  readonly endpoint: Endpoint;
 }
 
-function specs(...rows: readonly (readonly [methods: string, path: string, action: Action])[]): RouteSpec[] {
-  return rows.flatMap(([methods, path, action]) =>
-    methods.split(' ').map((method) => ({ method, path: path ? path.split('/') : [], action })),
+function specs(...rows: readonly (readonly [methods: string, path: string, endpoint: Endpoint])[]): RouteSpec[] {
+  return rows.flatMap(([methods, path, endpoint]) =>
+    methods.split(' ').map((method) => ({ method, path: path ? path.split('/') : [], endpoint })),
   );
 }
 
@@ -80,10 +80,10 @@ export function resourceRoutes(resource: Resource): readonly RouteSpec[] {
 export function relationRoutes(resource: Resource, relation: Relation): readonly RouteSpec[] {
   const { target, many, onward } = relation;
   if (resource.key.length === 0 || !target.public) return [];
-  const place = { resource: target, parent: { resource, id: [], relation } };
-  return (many ? (onward ? THROUGH : TO_MANY) : TO_ONE).filter(({ method, path, action }) =>
+  const source = { resource: target, parent: { resource, id: [], relation } };
+  return (many ? (onward ? THROUGH : TO_MANY) : TO_ONE).filter(({ method, path, endpoint }) =>
     method === 'GET' || method === 'HEAD'
       ? target.key.length > 0 || !path.includes('{fk}')
-      : canWrite({ ...place, kind: action }) && (many || !onward),
+      : canWrite({ ...source, kind: endpoint }) && (many || !onward),
   );
 }

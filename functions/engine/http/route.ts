@@ -1,14 +1,17 @@
 // What a route is given and what it gives back.
+
 import { ApiError, quote, suggest } from '../errors.ts';
 import type { Parameters } from '../query/parse-query-string.ts';
-import type { Call, Result, Unit } from '../run/state.ts';
+import type { Result } from '../run/commit.ts';
+import type { RequestState } from '../run/state.ts';
+import type { AnyQuery } from '../run/transaction.ts';
 
 /** A request, over HTTP or as an item of a batch. */
-export interface Asked {
+export interface HttpRequest {
   readonly method: string;
   /** Absolute, without the query string. */
   readonly address: string;
-  readonly query: string;
+  readonly queryString: string;
   readonly parameters: Parameters;
   /** Undefined if there is none. */
   readonly body: unknown;
@@ -17,34 +20,35 @@ export interface Asked {
   header(name: string): string | undefined;
 }
 
-export interface Answer {
+export interface HttpResponse {
   readonly status: number;
   /** JSON text. */
   readonly body?: string;
   readonly headers?: Readonly<Record<string, string>>;
 }
 
-/** The jobs of one transaction, and how their results become the answer. */
-export interface Plan extends Unit {
-  answer(results: readonly Result[]): Answer;
+/** A request as its queries, and how their results become the response. */
+export interface ParsedRequest {
+  readonly queries: readonly AnyQuery[];
+  respond(results: readonly Result[]): HttpResponse;
 }
 
 export type Route = {
   /** Such as `/projects/{id}`. For logs, which must not hold a row's values. */
   readonly template: string;
 } /** All that it does is in one transaction, so it can be part of a batch and can honour an Idempotency-Key. */ & (
-  | { plan(call: Call, asked: Asked): Plan }
-  | { readonly honoursKey?: boolean; handle(call: Call, asked: Asked): Promise<Answer> }
+  | { parse(state: RequestState, request: HttpRequest): ParsedRequest }
+  | { readonly honoursKey?: boolean; handle(state: RequestState, request: HttpRequest): Promise<HttpResponse> }
 );
 
-export const NO_CONTENT: Answer = { status: 204 };
+export const NO_CONTENT: HttpResponse = { status: 204 };
 
 export function isSafe(method: string): boolean {
   return method === 'GET' || method === 'HEAD';
 }
 
 /** Reads ignore what they do not know, such as a cache buster. On a write, a misspelt `where` must not widen it. */
-export function refuseUnknownParameters({ method, parameters }: Asked, known: readonly string[]): void {
+export function refuseUnknownParameters({ method, parameters }: HttpRequest, known: readonly string[]): void {
   const unknown = isSafe(method) ? undefined : Object.keys(parameters).find((name) => !known.includes(name));
   if (unknown === undefined) return;
   const advice =
@@ -54,10 +58,10 @@ export function refuseUnknownParameters({ method, parameters }: Asked, known: re
 }
 
 /** A write that ignored its precondition would do what the client asked it not to. */
-export function refusePreconditions(asked: Asked, honoursIfMatch = false): void {
-  if (isSafe(asked.method)) return;
+export function refusePreconditions(request: HttpRequest, honoursIfMatch = false): void {
+  if (isSafe(request.method)) return;
   const name = ['If-None-Match', ...(honoursIfMatch ? [] : ['If-Match'])].find(
-    (header) => asked.header(header) !== undefined,
+    (header) => request.header(header) !== undefined,
   );
   if (name)
     throw new ApiError(

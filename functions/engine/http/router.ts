@@ -1,12 +1,12 @@
 // A method and a path -> a route. One look-up by the first segment, however many tables there are.
+import type { Method } from '../app/methods.ts';
 
-import { accountRoute } from '../accounts/routes.ts';
 import { ApiError, ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Relation, Resource } from '../model/resource.ts';
 import { decode } from '../query/parse-query-string.ts';
 import { parseIdText } from '../query/parse-value.ts';
-import type { Engine, Method } from '../run/state.ts';
-import { planGenerated } from './generated-route.ts';
+import type { Engine } from '../run/state.ts';
+import { parseGenerated } from './generated-route.ts';
 import { methodRoute } from './method-route.ts';
 import { matchPath, type Route } from './route.ts';
 import { type RouteSpec, relationRoutes, resourceRoutes } from './route-table.ts';
@@ -50,15 +50,15 @@ function generatedRoute(
 ): Route | undefined {
   const own = matchSpec(resourceRoutes(resource), method, segments);
   if (own) {
-    const [{ path, action }, { id }] = own;
+    const [{ path, endpoint }, { id }] = own;
     return {
       template: ['', resource.path, ...path].join('/'),
-      plan: (_, asked) =>
-        planGenerated(
+      parse: (_, request) =>
+        parseGenerated(
           engine,
-          action,
+          endpoint,
           { resource, id: id === undefined ? undefined : parseIdText(resource, id) },
-          asked,
+          request,
         ),
     };
   }
@@ -66,16 +66,16 @@ function generatedRoute(
   const relation = name === undefined ? undefined : relationAt(resource, name);
   const related = relation && matchSpec(relationRoutes(resource, relation), method, rest);
   if (!related || !id) return undefined;
-  const [{ path, action }, { fk }] = related;
+  const [{ path, endpoint }, { fk }] = related;
   return {
     template: ['', resource.path, '{id}', relation.name, ...path].join('/'),
-    plan(_, asked) {
+    parse(_, request) {
       const parent = { resource, id: parseIdText(resource, id), relation };
-      return planGenerated(
+      return parseGenerated(
         engine,
-        action,
+        endpoint,
         { resource: relation.target, parent, id: fk === undefined ? undefined : parseIdText(relation.target, fk) },
-        asked,
+        request,
       );
     },
   };
@@ -103,9 +103,17 @@ function inMatchingOrder(methods: readonly Method[]): Method[] {
   return methods.toSorted((a, b) => (shapeOf(a) < shapeOf(b) ? -1 : 1));
 }
 
+/** A feature's routes. They are tried after the remote methods, and before a resource's own. */
+export type FindRoute = (method: string, segments: readonly string[]) => Route | undefined;
+
 /** `fixed` are the API's own routes, by method and path in lower case, such as `get /health`. */
-export function createRouter(engine: Engine, fixed: ReadonlyMap<string, Route>): Router {
-  const methods = inMatchingOrder(engine.methods);
+export function createRouter(
+  engine: Engine,
+  declared: readonly Method[],
+  fixed: ReadonlyMap<string, Route>,
+  findRoute: FindRoute | undefined,
+): Router {
+  const methods = inMatchingOrder(declared);
   const byPath = new Map<string, Resource>();
   for (const resource of engine.model.resources.values()) {
     if (!resource.public) continue;
@@ -129,13 +137,8 @@ export function createRouter(engine: Engine, fixed: ReadonlyMap<string, Route>):
       }
       const [first = '', ...rest] = segments;
       const resource = byPath.get(decode(first).toLowerCase());
-      const { accounts } = engine;
-      const account =
-        accounts && rest.length === 1 && first.toLowerCase() === accounts.users.path.toLowerCase()
-          ? accountRoute(accounts, method, rest.join().toLowerCase())
-          : undefined;
       return (
-        account ??
+        findRoute?.(method, segments) ??
         (resource
           ? generatedRoute(engine, resource, method, rest)
           : fixed.get(`${verb} /${segments.join('/')}`.toLowerCase()))

@@ -1,4 +1,5 @@
 // Drizzle tables and per-resource options -> resources.
+
 import { Column, is, SQL } from 'drizzle-orm';
 import {
   getMaterializedViewConfig,
@@ -18,6 +19,7 @@ import { fieldsByColumn } from './constraints.ts';
 import { type Purpose, purposeOf } from './engine-tables.ts';
 import { type FieldType, quoteName, typeOfColumn } from './field-type.ts';
 import type { Field, Model, Resource } from './resource.ts';
+import { HOOK_NAMES } from './resource.ts';
 import { validatorOf } from './validators.ts';
 
 export interface ModelOptions {
@@ -26,6 +28,7 @@ export interface ModelOptions {
   readonly hidden?: readonly string[];
   readonly defaults?: Readonly<Record<string, unknown>>;
   readonly validate?: Readonly<Record<string, ZodType | undefined>>;
+  readonly hooks?: Resource['hooks'];
 }
 
 const OPTION_NAMES = ['path', 'public', 'hidden', 'defaults', 'validate', 'hooks'];
@@ -34,14 +37,14 @@ const SERVED_PURPOSES: readonly (Purpose | undefined)[] = [undefined, 'roleAssig
 // Drizzle does not know the SQL type of an expression in a view. As jsonb, whatever it is can be shown and compared.
 const EXPRESSION: FieldType = { kind: 'json', sql: 'jsonb', dimensions: 0 };
 
-interface Shape {
+interface TableInfo {
   readonly name: string;
   readonly schema: string | undefined;
   readonly columns: Readonly<Record<string, unknown>>;
   readonly key: readonly string[];
 }
 
-function shapeOf(value: unknown): Shape | undefined {
+function tableInfo(value: unknown): TableInfo | undefined {
   if (is(value, PgTable)) {
     const { name, schema, columns, primaryKeys } = getTableConfig(value);
     const key = (primaryKeys[0]?.columns ?? columns.filter((column) => column.primary)).map((column) => column.name);
@@ -59,7 +62,7 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
   const own = <T>(record: Readonly<Record<string, T>> = {}): T | undefined =>
     Object.hasOwn(record, name) ? record[name] : undefined;
   const type = column ? typeOfColumn(column) : EXPRESSION;
-  const fallback = own(options.defaults);
+  const defaultValue = own(options.defaults);
   const numbered = column?.generatedIdentity !== undefined || /Serial/.test(column?.columnType ?? '');
   return {
     name,
@@ -72,10 +75,10 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
     numbered,
     hidden: options.hidden?.includes(name) ?? false,
     column,
-    fallback:
-      fallback instanceof CallerValue || fallback === undefined
-        ? fallback
-        : (validatorOf(type).safeParse(fallback).data ?? fallback),
+    defaultValue:
+      defaultValue instanceof CallerValue || defaultValue === undefined
+        ? defaultValue
+        : (validatorOf(type).safeParse(defaultValue).data ?? defaultValue),
     validate: own(options.validate),
   };
 }
@@ -87,18 +90,19 @@ export function requireKnown(where: string, what: string, names: Iterable<string
   }
 }
 
-function buildResource(name: string, table: object, shape: Shape, options: ModelOptions): Resource {
+function buildResource(name: string, table: object, info: TableInfo, options: ModelOptions): Resource {
   const where = `In the options of ${quote(name)}`;
   const named = [...(options.hidden ?? []), ...Object.keys({ ...options.defaults, ...options.validate })];
   requireKnown(where, 'option', Object.keys(options), OPTION_NAMES);
-  requireKnown(where, 'field', named, Object.keys(shape.columns));
+  requireKnown(where, 'field', named, Object.keys(info.columns));
+  requireKnown(where, 'hook', Object.keys(options.hooks ?? {}), HOOK_NAMES);
 
   const fields = new Map<string, Field>();
   const key: Field[] = [];
   const resource: Resource = {
     name,
     path: (options.path ?? name).replace(/^\/|\/$/g, ''),
-    sql: quoteName(shape.schema, shape.name),
+    sql: quoteName(info.schema, info.name),
     table,
     fields,
     key,
@@ -106,12 +110,13 @@ function buildResource(name: string, table: object, shape: Shape, options: Model
     public: options.public ?? true,
     isView: !is(table, PgTable),
     purpose: purposeOf(table),
+    hooks: options.hooks ?? {},
   };
-  for (const [fieldName, source] of Object.entries(shape.columns)) {
-    const isKey = is(source, Column) && shape.key.includes(source.name);
+  for (const [fieldName, source] of Object.entries(info.columns)) {
+    const isKey = is(source, Column) && info.key.includes(source.name);
     fields.set(fieldName, buildField(resource, fieldName, source, isKey, options));
   }
-  key.push(...fieldsByColumn(resource, shape.key));
+  key.push(...fieldsByColumn(resource, info.key));
   if (key.some((field) => field.hidden)) {
     throw new ConfigurationError(`${where}: a primary key cannot be hidden, since it is in every row's URL.`);
   }
@@ -124,14 +129,14 @@ export function buildModel(schema: object, options: Readonly<Record<string, Mode
   const resources = new Map<string, Resource>();
   const engineTables: Partial<Record<Purpose, Resource>> = {};
   for (const [name, table] of Object.entries(schema) as [string, object][]) {
-    const shape = shapeOf(table);
-    if (!shape) continue;
+    const info = tableInfo(table);
+    if (!info) continue;
     const twin = byTable.get(table);
     if (twin) {
       // Two names would mean two sets of policy lines for the same rows.
       throw new ConfigurationError(`The schema exports one table as ${quote(twin.name)} and ${quote(name)}. Keep one.`);
     }
-    const resource = buildResource(name, table, shape, (Object.hasOwn(options, name) && options[name]) || {});
+    const resource = buildResource(name, table, info, (Object.hasOwn(options, name) && options[name]) || {});
     byTable.set(table, resource);
     if (resource.purpose) engineTables[resource.purpose] = resource;
     if (SERVED_PURPOSES.includes(resource.purpose)) resources.set(name, resource);

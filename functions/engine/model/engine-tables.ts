@@ -19,10 +19,10 @@ import {
 export type Purpose =
   'credentials' | 'sessions' | 'loginAttempts' | 'roleAssignments' | 'policies' | 'policyRevision' | 'idempotencyKeys';
 
-// Tables are known by this mark and not by name, so that an app's own `sessions` is never taken for the engine's.
+// Tables are known by this symbol and not by name, so that an app's own `sessions` is never taken for the engine's.
 const PURPOSE = Symbol.for('rowgate.purpose');
 
-function mark<T extends object>(purpose: Purpose, table: T): T {
+export function withPurpose<T extends object>(purpose: Purpose, table: T): T {
   return Object.assign(table, { [PURPOSE]: purpose });
 }
 
@@ -30,7 +30,7 @@ export function purposeOf(table: object): Purpose | undefined {
   return (table as { [PURPOSE]?: Purpose })[PURPOSE];
 }
 
-function userReference<Id extends PgColumn>(userId: Id) {
+export function userReference<Id extends PgColumn>(userId: Id) {
   const type = userId.getSQLType();
   const builder = /^(integer|serial|small)/.test(type)
     ? integer('user_id')
@@ -43,42 +43,6 @@ function userReference<Id extends PgColumn>(userId: Id) {
     .$type<Id['_']['data']>()
     .notNull()
     .references(() => userId, { onDelete: 'cascade' });
-}
-
-/**
- * The tables behind signup, login and logout, for the given users table. None of them is ever served.
- *
- * @example
- * export const { credentials, sessions, loginAttempts } = accountTables(users.id);
- */
-export function accountTables<Id extends PgColumn>(userId: Id) {
-  const credentials = pgTable('credentials', {
-    userId: userReference(userId).primaryKey(),
-    password: text('password').notNull(),
-  });
-  const sessions = pgTable(
-    'rowgate_sessions',
-    {
-      id: uuid('id').primaryKey(),
-      userId: userReference(userId),
-      expiresAt: timestamp('expires_at', { withTimezone: true }).notNull(),
-    },
-    (t) => [index('rowgate_sessions_user_idx').on(t.userId), index('rowgate_sessions_expiry_idx').on(t.expiresAt)],
-  );
-  const loginAttempts = pgTable(
-    'rowgate_login_attempts',
-    {
-      account: text('account').primaryKey(),
-      failures: integer('failures').notNull(),
-      expiresAt: timestamp('expires_at', { withTimezone: true }).notNull(),
-    },
-    (t) => [index('rowgate_login_attempts_expiry_idx').on(t.expiresAt)],
-  );
-  return {
-    credentials: mark('credentials', credentials),
-    sessions: mark('sessions', sessions),
-    loginAttempts: mark('loginAttempts', loginAttempts),
-  };
 }
 
 /**
@@ -101,7 +65,7 @@ export function roleAssignmentsTable<Id extends PgColumn>(userId?: Id) {
       check('role_assignments_role_check', sql`${t.role} !~ '^([$]|user:|$)'`),
     ],
   );
-  return mark('roleAssignments', table);
+  return withPurpose('roleAssignments', table);
 }
 
 /**
@@ -126,7 +90,7 @@ export function policyTables() {
     id: integer('id').primaryKey(),
     revision: uuid('revision').notNull(),
   });
-  return { policies: mark('policies', policies), policyRevision: mark('policyRevision', policyRevision) };
+  return { policies: withPurpose('policies', policies), policyRevision: withPurpose('policyRevision', policyRevision) };
 }
 
 /**
@@ -150,5 +114,5 @@ export function idempotencyKeysTable() {
       index('rowgate_idempotency_keys_expiry_idx').on(t.expiresAt),
     ],
   );
-  return mark('idempotencyKeys', table);
+  return withPurpose('idempotencyKeys', table);
 }

@@ -21,7 +21,7 @@ export interface Field {
   /** Absent for an expression in a view. */
   readonly column: PgColumn | undefined;
   /** From the resource's options: a value or a `CallerValue`. */
-  readonly fallback: unknown;
+  readonly defaultValue: unknown;
   readonly validate: ZodType | undefined;
 }
 
@@ -44,6 +44,11 @@ export interface Relation {
   readonly where: Readonly<Record<string, unknown>> | undefined;
 }
 
+/** An app's function, with the types that it was written against left behind. */
+export type AppFunction = (context: object) => unknown;
+
+export const HOOK_NAMES = ['beforeSave', 'beforeDelete', 'afterSave', 'afterDelete'] as const;
+
 export interface Resource {
   readonly name: string;
   readonly path: string;
@@ -58,6 +63,7 @@ export interface Resource {
   readonly public: boolean;
   readonly isView: boolean;
   readonly purpose: Purpose | undefined;
+  readonly hooks: Readonly<Partial<Record<(typeof HOOK_NAMES)[number], AppFunction>>>;
 }
 
 export interface Model {
@@ -68,6 +74,10 @@ export interface Model {
 
 export function visibleFields(resource: Resource): Field[] {
   return [...resource.fields.values()].filter((field) => !field.hidden);
+}
+
+export function hasAfterHook({ hooks }: Resource): boolean {
+  return Boolean(hooks.afterSave ?? hooks.afterDelete);
 }
 
 export function sameFields(a: readonly Field[], b: readonly Field[]): boolean {

@@ -1,4 +1,6 @@
 // The engine -> its OpenAPI 3.1 document. It says what exists, not who may use it: the policy can change at any time.
+import type { Accounts } from '../accounts/options.ts';
+import type { Method } from '../app/methods.ts';
 import type { Resource } from '../model/resource.ts';
 import type { Engine } from '../run/state.ts';
 import { ACCOUNTS_TAG, API_TAG, describeAccounts, describeApiRoutes } from './describe-built-ins.ts';
@@ -6,6 +8,8 @@ import { describeResource } from './describe-generated.ts';
 import { describeMethod, methodSchemas } from './describe-methods.ts';
 import { publicRelations, resourceSchemas } from './describe-rows.ts';
 import { type Described, sharedComponents } from './shared-parts.ts';
+
+export type DescribedApi = Engine & { readonly methods: readonly Method[]; readonly accounts: Accounts | undefined };
 
 export interface DocumentInfo {
   readonly title?: string;
@@ -40,7 +44,7 @@ function pathsOf(operations: readonly Described[]): object {
 }
 
 /** A resource that is not public still shows its rows as a link, or as a method's result. */
-function shownResources({ methods, accounts }: Engine, served: readonly Resource[]): Set<Resource> {
+function shownResources({ methods, accounts }: DescribedApi, served: readonly Resource[]): Set<Resource> {
   const links = served.flatMap(publicRelations).flatMap(({ join, onward }) => (onward ? join.target : []));
   const results = methods.flatMap(({ resource, definition }) =>
     typeof definition.output === 'string' ? resource : [],
@@ -48,7 +52,7 @@ function shownResources({ methods, accounts }: Engine, served: readonly Resource
   return new Set([...served, ...links, ...results, ...(accounts ? [accounts.users] : [])]);
 }
 
-export function buildDocument(engine: Engine, info: DocumentInfo): object {
+export function buildDocument(engine: DescribedApi, info: DocumentInfo): object {
   const { model, methods, accounts, limits } = engine;
   const served = [...model.resources.values()].filter((resource) => resource.public);
   const operations = [

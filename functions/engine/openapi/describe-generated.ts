@@ -1,10 +1,10 @@
 // The route table's entries as operations.
 
 import { isSafe } from '../http/route.ts';
-import { type Action, type RouteSpec, relationRoutes, resourceRoutes } from '../http/route-table.ts';
+import { type Endpoint, type RouteSpec, relationRoutes, resourceRoutes } from '../http/route-table.ts';
 import type { Resource } from '../model/resource.ts';
-import { linkAt, tiesAt } from '../query/row-source.ts';
-import type { Place } from '../query/tree.ts';
+import { linkAt, routeKeysAt } from '../query/row-source.ts';
+import type { RowSource } from '../query/tree.ts';
 import type { Engine } from '../run/state.ts';
 import { valueSchema } from './describe-fields.ts';
 import { newRowSchema, publicRelations } from './describe-rows.ts';
@@ -55,28 +55,28 @@ function whereToWrite(resource: Resource, required: boolean): Parameter {
   return jsonParameter('where', resource, { or: [] }, required);
 }
 
-function createDetails(place: Place, row: Schema): Details {
-  const { resource, parent } = place;
-  const ties = tiesAt(place);
-  const given = ties.length > 0 ? newRowSchema(resource, ties) : ref(resource.name, 'create');
+function createDetails(source: RowSource, row: Schema): Details {
+  const { resource, parent } = source;
+  const routeKeys = routeKeysAt(source);
+  const given = routeKeys.length > 0 ? newRowSchema(resource, routeKeys) : ref(resource.name, 'create');
   if (parent?.relation.many === false) {
     return { summary: 'Create the row', requestBody: body(given), responses: ok('The stored row', row, 'ETag') };
   }
   return {
-    summary: `Create ${linkAt(place) ? 'and link ' : ''}a row, or all of an array`,
+    summary: `Create ${linkAt(source) ? 'and link ' : ''}a row, or all of an array`,
     requestBody: body({ anyOf: [given, arrayOf(given)] }),
     responses: ok('The stored row or rows', { anyOf: [row, arrayOf(row)] }, 'ETag'),
   };
 }
 
-function detailsOf({ replaceOnPut }: Engine, { action, method, path }: RouteSpec, place: Place): Details {
-  const { resource, parent } = place;
+function detailsOf({ replaceOnPut }: Engine, { endpoint, method, path }: RouteSpec, source: RowSource): Details {
+  const { resource, parent } = source;
   const row = ref(resource.name);
   const count = ref('api', 'count');
   const change = { requestBody: body(ref(resource.name, 'update')), responses: ok('The stored row', row, 'ETag') };
-  const verb = action.startsWith('replace') || (replaceOnPut && method === 'PUT') ? 'Replace' : 'Update';
-  const link = linkAt(place);
-  const byAction: Record<Action, () => Details> = {
+  const verb = endpoint.startsWith('replace') || (replaceOnPut && method === 'PUT') ? 'Replace' : 'Update';
+  const link = linkAt(source);
+  const byAction: Record<Endpoint, () => Details> = {
     find: () => ({
       summary: 'List rows',
       parameters: [filterParameter(resource, { limit: 10 })],
@@ -100,7 +100,7 @@ function detailsOf({ replaceOnPut }: Engine, { action, method, path }: RouteSpec
         objectOf({ exists: { type: 'boolean' } }, ['exists']),
       ),
     }),
-    create: () => createDetails(place, row),
+    create: () => createDetails(source, row),
     update: () => ({ ...change, summary: `${verb} one row`, parameters: [header('If-Match')], refusals: [404, 412] }),
     replace: () => byAction.update(),
     updateAll: () => ({
@@ -143,15 +143,15 @@ function detailsOf({ replaceOnPut }: Engine, { action, method, path }: RouteSpec
     }),
     unlink: () => ({ summary: 'Unlink a row, and keep it', responses: NO_CONTENT }),
   };
-  return byAction[action]();
+  return byAction[endpoint]();
 }
 
-function describeSpec(engine: Engine, spec: RouteSpec, place: Place): Described {
-  const { parent } = place;
+function describeSpec(engine: Engine, spec: RouteSpec, source: RowSource): Described {
+  const { parent } = source;
   const { method, path } = spec;
-  const owner = parent?.resource ?? place.resource;
+  const owner = parent?.resource ?? source.resource;
   const below = [...(parent ? ['{id}', encodeURIComponent(parent.relation.name)] : []), ...path];
-  const { parameters = [], responses, refusals = [], ...details } = detailsOf(engine, spec, place);
+  const { parameters = [], responses, refusals = [], ...details } = detailsOf(engine, spec, source);
   const words = below.map((part) => part.replace(/^\{(\w)(\w+)\}$/, (_, a, b) => `by${a.toUpperCase()}${b}`));
   return {
     ...details,
@@ -161,7 +161,7 @@ function describeSpec(engine: Engine, spec: RouteSpec, place: Place): Described 
     tags: [owner.name],
     parameters: [
       ...(below.includes('{id}') ? [idParameter('id', owner)] : []),
-      ...(below.includes('{fk}') ? [idParameter('fk', place.resource)] : []),
+      ...(below.includes('{fk}') ? [idParameter('fk', source.resource)] : []),
       ...parameters,
       ...(isSafe(method) ? [] : keyParameter(engine)),
     ],

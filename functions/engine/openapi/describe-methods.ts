@@ -1,5 +1,6 @@
 // Remote methods as operations, from their zod schemas.
-import type { Engine, Method } from '../run/state.ts';
+import type { Method } from '../app/methods.ts';
+import type { Engine } from '../run/state.ts';
 import { idParameter, keyParameter } from './describe-generated.ts';
 import {
   arrayOf,

@@ -27,7 +27,7 @@ function rowSchema(resource: Resource): Schema {
 /** `supplied` fields get their value from the route's path. */
 export function newRowSchema(resource: Resource, supplied: readonly Field[] = []): Schema {
   const fields = visibleFields(resource).filter((field) => !field.generated && !supplied.includes(field));
-  const required = fields.filter((field) => field.notNull && !field.hasDefault && field.fallback === undefined);
+  const required = fields.filter((field) => field.notNull && !field.hasDefault && field.defaultValue === undefined);
   const names = required.map(({ name }) => name);
   return { ...objectOf(byName(fields, writeSchema), names), examples: [exampleOf(required)] };
 }

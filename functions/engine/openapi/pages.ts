@@ -1,8 +1,9 @@
 // `/`, `/openapi.json` and `/explorer`. They need neither a database nor a caller.
+
 import type { Env } from '../db/connect.ts';
 import { ConfigurationError, quote } from '../errors.ts';
 import { requireKnown } from '../model/build-model.ts';
-import type { Engine } from '../run/state.ts';
+import type { DescribedApi } from './build-document.ts';
 import { buildDocument, type DocumentInfo } from './build-document.ts';
 import { EXPLORER_FILES, fetchAsset } from './explorer/assets.ts';
 import { CONTENT_POLICY, PAGE, SCRIPT } from './explorer/page.ts';
@@ -32,7 +33,7 @@ function redirect(location: string): Response {
   return new Response(null, { status: 302, headers: { Location: location, Vary: 'Accept' } });
 }
 
-function documentPage(engine: Engine, info: DocumentInfo): Page {
+function documentPage(engine: DescribedApi, info: DocumentInfo): Page {
   // Built on the first request for it, so that no Worker pays for it at start.
   let document: string | undefined;
   return (_, root) => {
@@ -68,7 +69,7 @@ function explorerPages(): [string, Page][] {
   ];
 }
 
-function refuseClashes({ model, methods }: Engine, pages: ReadonlyMap<string, Page>): void {
+function refuseClashes({ model, methods }: DescribedApi, pages: ReadonlyMap<string, Page>): void {
   const claims = [
     ...[...model.resources.values()].filter((resource) => resource.public).map(({ name, path }) => [name, `/${path}`]),
     ...methods.filter(({ verbs }) => verbs.includes('GET')).map(({ name, definition }) => [name, definition.path]),
@@ -83,7 +84,7 @@ function refuseClashes({ model, methods }: Engine, pages: ReadonlyMap<string, Pa
 }
 
 /** By path below the API's root. */
-export function documentationPages(engine: Engine, options: DocumentationOptions): ReadonlyMap<string, Page> {
+export function documentationPages(engine: DescribedApi, options: DocumentationOptions): ReadonlyMap<string, Page> {
   const { openapi = true, explorer = openapi !== false } = options;
   if (typeof explorer !== 'boolean' || !['boolean', 'object'].includes(typeof openapi))
     throw new ConfigurationError('`explorer` must be true or false, and `openapi` either of those or an object.');

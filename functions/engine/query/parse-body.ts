@@ -8,7 +8,7 @@ import { isPlainObject, isStorableJson, validatorOf } from '../model/validators.
 import { fitToSchema, problemsOf } from './fit-schema.ts';
 import { fieldNamed, fieldNames, relationNamed } from './parse-state.ts';
 import { fromText } from './parse-value.ts';
-import type { Change, Echo, Values } from './tree.ts';
+import type { RowData, Unstorable, Values } from './tree.ts';
 
 export interface CheckedRow {
   readonly row: Map<Field, unknown>;
@@ -26,13 +26,13 @@ export function readOnly(field: string): Problem {
   return { field, code: 'absence', message: "can't be set, since the database generates it" };
 }
 
-/** What keeps a change from being a new row. `supplied` fields get their value some other way. */
-export function problemsAsNewRow(resource: Resource, change: Change, supplied: readonly Field[]): Problem[] {
+/** What keeps the data from being a new row. `supplied` fields get their value some other way. */
+export function problemsAsNewRow(resource: Resource, data: RowData, supplied: readonly Field[]): Problem[] {
   return [...resource.fields.values()].flatMap((field) => {
-    const echo = change.echoes?.get(field);
-    if (echo) return echo.problems;
-    if (field.generated) return change.values.has(field) ? readOnly(field.name) : [];
-    const given = change.values.has(field) || change.defaults.has(field) || supplied.includes(field);
+    const refused = data.unstorable?.get(field);
+    if (refused) return refused.problems;
+    if (field.generated) return data.values.has(field) ? readOnly(field.name) : [];
+    const given = data.values.has(field) || data.defaults.has(field) || supplied.includes(field);
     return field.notNull && !field.hasDefault && !given ? blank(field.name) : [];
   });
 }
@@ -56,7 +56,7 @@ export function rowFromForm(resource: Resource, form: unknown, limits: Limits): 
 export function checkValue(field: Field, input: unknown, problems: Problem[]): unknown {
   const { validate } = field;
   if (input === null) {
-    // Reported this early because it may be an echo: a column that is never NULL can still hold JSON's null.
+    // Reported this early because it may only be sent back: a column that is never NULL can still hold JSON's null.
     return field.notNull && field.type.kind === 'json' ? void problems.push(blank(field.name)) : null;
   }
   const typed = validatorOf(field.type).safeParse(input);
@@ -101,16 +101,16 @@ const STORED_ONLY: Readonly<Partial<Record<Kind, RegExp>>> = {
 };
 
 /** The refused values of a body that the client may only be sending back. */
-export function echoesIn(resource: Resource, body: unknown, problems: readonly Problem[]): Map<Field, Echo> {
-  const echoes = new Map<Field, Echo>();
+export function unstorableIn(resource: Resource, body: unknown, problems: readonly Problem[]): Map<Field, Unstorable> {
+  const unstorable = new Map<Field, Unstorable>();
   for (const problem of problems) {
     const field = resource.fields.get(problem.field);
     const value = requireObject(body)[problem.field];
     if (!field || !['type', 'presence'].includes(problem.code) || !isStorableJson(value)) continue;
     const json = JSON.stringify(value);
-    if (STORED_ONLY[field.type.kind]?.test(json)) echoes.set(field, { json, problems: [problem] });
+    if (STORED_ONLY[field.type.kind]?.test(json)) unstorable.set(field, { json, problems: [problem] });
   }
-  return echoes;
+  return unstorable;
 }
 
 export function valuesOf(row: ReadonlyMap<Field, unknown>): Values {

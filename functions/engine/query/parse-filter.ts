@@ -12,7 +12,7 @@ import {
   fieldNamed,
   fieldNames,
   operandNamed,
-  type Reading,
+  type ParseState,
   relationNamed,
   relationNames,
   unknownName,
@@ -38,28 +38,28 @@ function nearSorts(where: Condition): Sort[] {
   return 'parts' in where ? where.parts.flatMap(nearSorts) : [];
 }
 
-function parseOrder(resource: Resource, input: unknown, where: Condition, reading: Reading): Sort[] {
-  const terms = listOf(unwrap(input, '`order`', reading)[0]).flatMap((item) => {
+function parseOrder(resource: Resource, input: unknown, where: Condition, parsing: ParseState): Sort[] {
+  const terms = listOf(unwrap(input, '`order`', parsing)[0]).flatMap((item) => {
     if (typeof item !== 'string') throw badFilter('`order` takes text such as "name DESC", or a list of such.');
     return item.trim() === '' ? [] : item.split(',').map((term) => term.trim());
   });
-  const asked = terms.map((term): Sort => {
+  const request = terms.map((term): Sort => {
     const direction = /\s(asc|desc)$/i.exec(term)?.[1] ?? '';
     const name = term.slice(0, term.length - direction.length).trim();
-    const operand = operandNamed(resource, name, reading.trusted);
+    const operand = operandNamed(resource, name, parsing.trusted);
     if (!operand)
       throw unknownName(
         'field',
         name,
         `the \`order\` of ${quote(resource.name)}`,
-        fieldNames(resource, reading.trusted),
+        fieldNames(resource, parsing.trusted),
       );
     if (!operand.path && !isSortable(operand.field.type)) throw badFilter(`${quote(name)} has no order to sort by.`);
     return { ...operand, descending: direction.toLowerCase() === 'desc' };
   });
   const all = [
     ...nearSorts(where).slice(0, 1),
-    ...asked,
+    ...request,
     ...resource.key.map((field): Sort => ({ field, descending: false })),
   ];
   const order = new Map<string, Sort>();
@@ -67,13 +67,13 @@ function parseOrder(resource: Resource, input: unknown, where: Condition, readin
     const name = [sort.field.name, ...(sort.path ?? [])].join('.');
     if (!order.has(name)) order.set(name, sort);
   }
-  if (order.size > reading.limits.conditions)
-    throw overLimit(reading.limits, 'conditions', '`order` has too many terms');
+  if (order.size > parsing.limits.conditions)
+    throw overLimit(parsing.limits, 'conditions', '`order` has too many terms');
   return [...order.values()];
 }
 
-function parseFields(resource: Resource, input: unknown, reading: Reading): Field[] | undefined {
-  const [fields] = unwrap(input, '`fields`', reading);
+function parseFields(resource: Resource, input: unknown, parsing: ParseState): Field[] | undefined {
+  const [fields] = unwrap(input, '`fields`', parsing);
   const choices = isPlainObject(fields) ? Object.entries(fields) : listOf(fields).map((name) => [name, true]);
   const chosen = new Map<Field, boolean>();
   let byDefault = true;
@@ -84,14 +84,14 @@ function parseFields(resource: Resource, input: unknown, reading: Reading): Fiel
     }
     if (wanted) byDefault = false;
     // LoopBack's clients list an included relation among the fields. `include` alone decides that here.
-    if (relationNamed(resource, name, reading.trusted)) continue;
-    const field = fieldNamed(resource, name, reading.trusted);
+    if (relationNamed(resource, name, parsing.trusted)) continue;
+    const field = fieldNamed(resource, name, parsing.trusted);
     if (!field)
       throw unknownName(
         'field',
         name,
         `the \`fields\` of ${quote(resource.name)}`,
-        fieldNames(resource, reading.trusted),
+        fieldNames(resource, parsing.trusted),
       );
     chosen.set(field, wanted);
   }
@@ -100,26 +100,26 @@ function parseFields(resource: Resource, input: unknown, reading: Reading): Fiel
 }
 
 /** Each spelling of `include` as pairs of a relation's name and its filter. */
-function scopesIn(resource: Resource, input: unknown, outer: Reading): [string, unknown, Reading][] {
-  const [include, reading] = unwrap(input, '`include`', outer);
-  if (Array.isArray(include)) return include.flatMap((item) => scopesIn(resource, item, reading));
-  if (typeof include === 'string') return [[include, undefined, reading]];
+function scopesIn(resource: Resource, input: unknown, outer: ParseState): [string, unknown, ParseState][] {
+  const [include, parsing] = unwrap(input, '`include`', outer);
+  if (Array.isArray(include)) return include.flatMap((item) => scopesIn(resource, item, parsing));
+  if (typeof include === 'string') return [[include, undefined, parsing]];
   if (!isPlainObject(include)) throw badFilter('`include` takes a name, an object or a list of them.');
   if (typeof include.relation === 'string' && !resource.relations.has('relation')) {
     const extra = Object.keys(include).find((key) => key !== 'relation' && key !== 'scope');
     if (extra !== undefined) throw unknownName('key', extra, '`include`', ['relation', 'scope']);
-    return [[include.relation, include.scope ?? undefined, reading]];
+    return [[include.relation, include.scope ?? undefined, parsing]];
   }
-  return Object.entries(include).flatMap(([name, nested]): [string, unknown, Reading][] => {
+  return Object.entries(include).flatMap(([name, nested]): [string, unknown, ParseState][] => {
     const flag = toBoolean(nested);
-    return flag === false ? [] : [[name, flag ? undefined : { include: nested }, reading]];
+    return flag === false ? [] : [[name, flag ? undefined : { include: nested }, parsing]];
   });
 }
 
-function parseIncludes(resource: Resource, input: unknown, outer: Reading, depth: number): Selection['includes'] {
+function parseIncludes(resource: Resource, input: unknown, outer: ParseState, depth: number): Selection['includes'] {
   if (input === undefined) return [];
   const { limits, used, trusted } = outer;
-  const includes = scopesIn(resource, input, outer).map(([name, scope, reading]) => {
+  const includes = scopesIn(resource, input, outer).map(([name, scope, parsing]) => {
     const relation = relationNamed(resource, name, trusted);
     if (!relation)
       throw unknownName(
@@ -131,14 +131,20 @@ function parseIncludes(resource: Resource, input: unknown, outer: Reading, depth
     if (depth >= limits.includeDepth) throw overLimit(limits, 'includeDepth', '`include` is nested too deeply');
     if (++used.relations > limits.includeRelations)
       throw overLimit(limits, 'includeRelations', '`include` has too many relations');
-    return { relation, selection: parseFilter(relation.target, scope, reading, ALWAYS, depth + 1) };
+    return { relation, selection: parseFilter(relation.target, scope, parsing, ALWAYS, depth + 1) };
   });
   return mergeIncludes(includes);
 }
 
 /** `also` is a condition given beside the filter. */
-export function parseFilter(resource: Resource, input: unknown, outer: Reading, also = ALWAYS, depth = 0): Selection {
-  const [given = {}, reading] = unwrap(input, '`filter`', outer);
+export function parseFilter(
+  resource: Resource,
+  input: unknown,
+  outer: ParseState,
+  also = ALWAYS,
+  depth = 0,
+): Selection {
+  const [given = {}, parsing] = unwrap(input, '`filter`', outer);
   if (!isPlainObject(given))
     throw badFilter('A filter must be an object, such as {"where": {"name": "x"}, "limit": 10}.');
   const known = depth === 0 ? KEYS : KEYS.filter((key) => key !== 'after');
@@ -148,10 +154,10 @@ export function parseFilter(resource: Resource, input: unknown, outer: Reading, 
   if (skip !== wholeNumber('offset', filter.offset ?? skip)) throw badFilter('`skip` and `offset` differ. Give one.');
 
   const limit = wholeNumber('limit', filter.limit);
-  if (limit > reading.limits.pageRows)
-    throw overLimit(reading.limits, 'pageRows', '`limit` is too high. Follow the `Link` header for more rows');
-  const where = and(parseWhere(resource, filter.where, reading), also);
-  const order = parseOrder(resource, filter.order, where, reading);
+  if (limit > parsing.limits.pageRows)
+    throw overLimit(parsing.limits, 'pageRows', '`limit` is too high. Follow the `Link` header for more rows');
+  const where = and(parseWhere(resource, filter.where, parsing), also);
+  const order = parseOrder(resource, filter.order, where, parsing);
   return {
     resource,
     where,
@@ -159,7 +165,7 @@ export function parseFilter(resource: Resource, input: unknown, outer: Reading, 
     limit: limit || undefined,
     skip,
     after: filter.after === undefined ? undefined : parseCursor(filter.after, order),
-    fields: parseFields(resource, filter.fields, reading),
-    includes: parseIncludes(resource, filter.include, reading, depth),
+    fields: parseFields(resource, filter.fields, parsing),
+    includes: parseIncludes(resource, filter.include, parsing, depth),
   };
 }

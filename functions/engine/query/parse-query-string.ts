@@ -47,8 +47,8 @@ function build({ leaves, children, appended }: Node, path: string): unknown {
 }
 
 /** The decoded name and value of each parameter, and its text as sent. */
-export function pairsOf(query: string): { name: string; value: string; raw: string }[] {
-  return query
+export function pairsOf(queryString: string): { name: string; value: string; raw: string }[] {
+  return queryString
     .split('&')
     .filter((raw) => raw !== '')
     .map((raw) => {
@@ -58,10 +58,10 @@ export function pairsOf(query: string): { name: string; value: string; raw: stri
     });
 }
 
-export function parseQueryString(query: string, limits: Limits): Parameters {
+export function parseQueryString(queryString: string, limits: Limits): Parameters {
   const root = emptyNode();
   let nodes = 0;
-  for (const { name, value } of pairsOf(query)) {
+  for (const { name, value } of pairsOf(queryString)) {
     const match = KEY.exec(name);
     if (!match) throw new ApiError('BAD_REQUEST', `The parameter ${quote(name)} has unbalanced brackets or no name.`);
     const [, first = '', brackets = ''] = match;

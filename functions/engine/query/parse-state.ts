@@ -1,4 +1,4 @@
-// The state of reading one filter: how it was spelled, what it may name, and how much of its limits it has used.
+// The state of parsing one filter: how it was spelled, what it may name, and how much of its limits it has used.
 import { ApiError, quote, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { Field, Relation, Resource } from '../model/resource.ts';
@@ -6,7 +6,7 @@ import { isStorable } from '../model/validators.ts';
 import { parseJson } from './parse-json.ts';
 import type { Operand } from './tree.ts';
 
-export interface Reading {
+export interface ParseState {
   readonly limits: Limits;
   /** Spelled in brackets, so that every value is a string. */
   readonly textual: boolean;
@@ -15,7 +15,7 @@ export interface Reading {
   readonly used: { conditions: number; relations: number };
 }
 
-export function startReading(limits: Limits, options: { textual?: boolean; trusted?: boolean } = {}): Reading {
+export function startParsing(limits: Limits, options: { textual?: boolean; trusted?: boolean } = {}): ParseState {
   const { textual = false, trusted = false } = options;
   return { limits, textual, trusted, used: { conditions: 0, relations: 0 } };
 }
@@ -25,9 +25,9 @@ export function badFilter(message: string): ApiError {
 }
 
 /** In a URL, any part of a filter may be JSON in place of further brackets. */
-export function unwrap(input: unknown, what: string, reading: Reading): [unknown, Reading] {
-  if (!reading.textual || typeof input !== 'string' || !/^\s*[[{]/.test(input)) return [input, reading];
-  return [parseJson(input, what, 'INVALID_FILTER', reading.limits), { ...reading, textual: false }];
+export function unwrap(input: unknown, what: string, parsing: ParseState): [unknown, ParseState] {
+  if (!parsing.textual || typeof input !== 'string' || !/^\s*[[{]/.test(input)) return [input, parsing];
+  return [parseJson(input, what, 'INVALID_FILTER', parsing.limits), { ...parsing, textual: false }];
 }
 
 export function fieldNamed(resource: Resource, name: string, trusted: boolean): Field | undefined {

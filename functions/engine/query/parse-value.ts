@@ -72,3 +72,13 @@ export function parseId(resource: Resource, parts: readonly unknown[]): string[]
     throw new ApiError('INVALID_ID', `The ${quote(field.name)} of ${quote(resource.name)} ${text.problem}.`);
   });
 }
+
+const NUMBERS = ['integer', 'bigint', 'numeric', 'float'];
+
+/** The value in Postgres's text form, or null if it does not fit the type. */
+export function fitted(type: FieldType, value: unknown): string | null {
+  const text = value === undefined || value === null ? null : comparable(type, value);
+  if (typeof text !== 'string') return null;
+  // The subjects "07" and "7.0" are not user 7.
+  return NUMBERS.includes(type.kind) && text !== String(value) ? null : text;
+}

@@ -8,10 +8,10 @@ import {
   badFilter,
   fieldNames,
   operandNamed,
-  type Reading,
+  type ParseState,
   relationNamed,
   relationNames,
-  startReading,
+  startParsing,
   unknownName,
   unwrap,
 } from './parse-state.ts';
@@ -24,7 +24,7 @@ export function scopeOf(relation: Relation): Condition {
   if (!relation.where) return ALWAYS;
   const scope =
     scopes.get(relation) ??
-    parseWhere(relation.target, relation.where, startReading(DEFAULT_LIMITS, { trusted: true }));
+    parseWhere(relation.target, relation.where, startParsing(DEFAULT_LIMITS, { trusted: true }));
   scopes.set(relation, scope);
   return scope;
 }
@@ -35,13 +35,13 @@ function related(relation: Relation, condition: Condition): Condition {
   return { kind: 'related', join, where: onward ? { kind: 'related', join: onward, where } : where };
 }
 
-function parseEntry(resource: Resource, key: string, input: unknown, reading: Reading, depth: number): Condition {
+function parseEntry(resource: Resource, key: string, input: unknown, parsing: ParseState, depth: number): Condition {
   // A field may be called `and`, `or` or `not`. Then the name is the field's.
-  const operand = operandNamed(resource, key, reading.trusted);
-  if (operand) return parseOperators(operand, input, reading);
-  if (key === 'not') return negate('not', parseLevel(resource, input, reading, depth + 1));
+  const operand = operandNamed(resource, key, parsing.trusted);
+  if (operand) return parseOperators(operand, input, parsing);
+  if (key === 'not') return negate('not', parseLevel(resource, input, parsing, depth + 1));
   if (key === 'and' || key === 'or') {
-    const [list, inner] = unwrap(input, quote(key), reading);
+    const [list, inner] = unwrap(input, quote(key), parsing);
     if (!Array.isArray(list)) throw badFilter(`\`${key}\` takes a list of conditions.`);
     // As in LoopBack, an empty item beside others says nothing, where in logic it would make an `or` match every row.
     const filled = list.filter((item) => !isPlainObject(item) || Object.keys(item).length > 0);
@@ -50,14 +50,14 @@ function parseEntry(resource: Resource, key: string, input: unknown, reading: Re
       key === 'and' ? and() : or(),
     );
   }
-  const relation = relationNamed(resource, key, reading.trusted);
+  const relation = relationNamed(resource, key, parsing.trusted);
   if (relation) {
-    countCondition(reading);
-    return related(relation, parseLevel(relation.target, input, reading, depth + 1));
+    countCondition(parsing);
+    return related(relation, parseLevel(relation.target, input, parsing, depth + 1));
   }
   const known = [
-    ...fieldNames(resource, reading.trusted),
-    ...relationNames(resource, reading.trusted),
+    ...fieldNames(resource, parsing.trusted),
+    ...relationNames(resource, parsing.trusted),
     'and',
     'or',
     'not',
@@ -65,14 +65,14 @@ function parseEntry(resource: Resource, key: string, input: unknown, reading: Re
   throw unknownName('field', key, `the \`where\` of ${quote(resource.name)}`, known);
 }
 
-function parseLevel(resource: Resource, input: unknown, outer: Reading, depth: number): Condition {
+function parseLevel(resource: Resource, input: unknown, outer: ParseState, depth: number): Condition {
   if (depth > outer.limits.whereDepth) throw overLimit(outer.limits, 'whereDepth', '`where` is nested too deeply');
-  const [where, reading] = unwrap(input, '`where`', outer);
+  const [where, parsing] = unwrap(input, '`where`', outer);
   if (!isPlainObject(where))
     throw badFilter(`A \`where\` on ${quote(resource.name)} must be an object, such as {"name": "x"}.`);
-  return and(...Object.entries(where).map(([key, value]) => parseEntry(resource, key, value, reading, depth)));
+  return and(...Object.entries(where).map(([key, value]) => parseEntry(resource, key, value, parsing, depth)));
 }
 
-export function parseWhere(resource: Resource, input: unknown, reading: Reading): Condition {
-  return input === undefined ? ALWAYS : parseLevel(resource, input, reading, 1);
+export function parseWhere(resource: Resource, input: unknown, parsing: ParseState): Condition {
+  return input === undefined ? ALWAYS : parseLevel(resource, input, parsing, 1);
 }

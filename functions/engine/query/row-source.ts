@@ -1,17 +1,19 @@
 // The rows that a route's path stands for, as conditions.
+
 import { ApiError, quote } from '../errors.ts';
 import { foreignKeyOf } from '../model/constraints.ts';
 import type { Field, Join, Resource } from '../model/resource.ts';
 import { scopeOf } from './parse-where.ts';
+import type { Query } from './tree.ts';
 import {
-  type Address,
   ALWAYS,
   and,
   type Comparison,
   type Condition,
   NEVER,
   type Parent,
-  type Place,
+  type RowRef,
+  type RowSource,
   type Values,
 } from './tree.ts';
 
@@ -20,12 +22,12 @@ function isRounded(field: Field, value = ''): boolean {
   return field.type.kind === 'timestamp' && /\.\d{3}Z$/.test(value);
 }
 
-/** Whether the place is at most one row by its id alone. */
-export function isOneRow({ resource, id }: Place): boolean {
+/** Whether the source is at most one row by its id alone. */
+export function isOneRow({ resource, id }: RowSource): boolean {
   return id !== undefined && !resource.key.some((field, i) => isRounded(field, id[i]));
 }
 
-export function byKey({ resource, id }: Address): Condition {
+export function byKey({ resource, id }: RowRef): Condition {
   return and(
     ...resource.key.map((field, i) => {
       const value = id[i] ?? '';
@@ -35,7 +37,7 @@ export function byKey({ resource, id }: Address): Condition {
   );
 }
 
-export function severalMatch({ resource, id }: Place): ApiError {
+export function severalMatch({ resource, id }: RowSource): ApiError {
   const advice = id ? "Give the id's timestamp to the microsecond." : 'Narrow the condition.';
   return new ApiError('BAD_REQUEST', `Several rows of ${quote(resource.name)} match, where one is needed. ${advice}`);
 }
@@ -55,7 +57,7 @@ function nextTo(parent: Parent): Condition {
   return back(parent.relation.join, parent.resource, byKey(parent));
 }
 
-export function rowsAt({ resource, parent, id }: Place): Condition {
+export function rowsAt({ resource, parent, id }: RowSource): Condition {
   const own = id ? byKey({ resource, id }) : ALWAYS;
   if (!parent) return own;
   const { join, onward } = parent.relation;
@@ -73,7 +75,7 @@ export interface Link {
   readonly cascades: boolean;
 }
 
-export function linkAt({ parent }: Place): Link | undefined {
+export function linkAt({ parent }: RowSource): Link | undefined {
   const onward = parent?.relation.onward;
   if (!parent || !onward) return undefined;
   const { target, to } = parent.relation.join;
@@ -94,13 +96,13 @@ export function linksTo(link: Link, targets: Condition): Condition {
   });
 }
 
-/** The fields of a child that tie it to its parent. */
-export function tiesAt({ parent }: Place): readonly Field[] {
+/** The fields of a child that join it to its parent. */
+export function routeKeysAt({ parent }: RowSource): readonly Field[] {
   return parent && !parent.relation.onward ? parent.relation.join.to : [];
 }
 
 /** The values that a relation's own `where` asks of its rows. */
-export function presetsAt({ parent }: Place): Values {
+export function scopeValuesAt({ parent }: RowSource): Values {
   const scope = parent ? scopeOf(parent.relation) : ALWAYS;
   return new Map(
     (scope.kind === 'and' ? scope.parts : [scope]).flatMap((part) =>
@@ -112,7 +114,7 @@ export function presetsAt({ parent }: Place): Values {
 }
 
 /** Says the same of a row that is hidden from the caller as of one that is not there. */
-export function notFound({ resource, parent, id }: Place): ApiError {
+export function notFound({ resource, parent, id }: RowSource): ApiError {
   const row = id
     ? `Unknown ${quote(resource.name)} id ${quote(id.join())}`
     : `No matching row of ${quote(resource.name)}`;
@@ -120,10 +122,15 @@ export function notFound({ resource, parent, id }: Place): ApiError {
   return new ApiError('MODEL_NOT_FOUND', `${row}${within}.`);
 }
 
+/** The error for a read that gave no row. */
+export function missing(query: Query<unknown>): ApiError {
+  return notFound(query.kind === 'one' ? query : (query.parent ?? query));
+}
+
 /** Rows are written by their key, and only from the side of a relation that owns them. */
-export function canWrite(operation: Place & { readonly kind: string }): boolean {
-  const { resource, parent, kind } = operation;
-  const link = linkAt(operation);
+export function canWrite(query: RowSource & { readonly kind: string }): boolean {
+  const { resource, parent, kind } = query;
+  const link = linkAt(query);
   if (resource.key.length === 0 || parent?.relation.kind === 'belongsTo') return false;
   return kind === 'link' || kind === 'unlink'
     ? link?.resource.isView === false

@@ -102,17 +102,17 @@ export function mapFields(
 }
 
 /** One row by its key. */
-export interface Address {
+export interface RowRef {
   readonly resource: Resource;
   readonly id: readonly string[];
 }
 
-export interface Parent extends Address {
+export interface Parent extends RowRef {
   readonly relation: Relation;
 }
 
-/** Where an operation applies: a resource, or a row's relation, and perhaps one row of that. */
-export interface Place {
+/** Where a query applies: a resource, or a row's relation, and perhaps one row of that. */
+export interface RowSource {
   readonly resource: Resource;
   readonly parent?: Parent | undefined;
   readonly id?: readonly string[] | undefined;
@@ -122,23 +122,23 @@ export interface Place {
 export type Values = ReadonlyMap<Field, string | null>;
 
 /** A value that a read can give but no write may store, such as NaN. It passes only if it is the one already there. */
-export interface Echo {
+export interface Unstorable {
   readonly json: string;
   readonly problems: readonly Problem[];
 }
 
 /** A checked request body. */
-export interface Change {
+export interface RowData {
   readonly values: Values;
   /** From the resource's `defaults`, for fields that a create or a replace leaves out. */
   readonly defaults: Values;
   /** The fields that the caller sent, as against those from defaults and hooks. Field rules apply to these. */
   readonly sent: ReadonlySet<Field>;
-  readonly echoes?: ReadonlyMap<Field, Echo>;
+  readonly unstorable?: ReadonlyMap<Field, Unstorable>;
 }
 
-/** `Body` is whatever was sent until the write has been prepared, and a `Change` from then on. */
-export type Operation<Body = Change> = Place & {
+/** `Body` is whatever was sent until the write has been prepared, and a `RowData` from then on. */
+export type Query<Body = RowData> = RowSource & {
   /** Skips the caller's grants. */
   readonly unguarded?: boolean;
 } /** A list that is `paged` tells where the next page starts. Any other must have a limit or fit in one page. */ & (
@@ -169,6 +169,6 @@ export type Operation<Body = Change> = Place & {
     | { readonly kind: 'guard'; readonly action: string; readonly lock: boolean }
   );
 
-export function isRead(operation: Operation<unknown>): boolean {
-  return operation.kind === 'guard' ? !operation.lock : ['list', 'one', 'count', 'exists'].includes(operation.kind);
+export function isRead(query: Query<unknown>): boolean {
+  return query.kind === 'guard' ? !query.lock : ['list', 'one', 'count', 'exists'].includes(query.kind);
 }

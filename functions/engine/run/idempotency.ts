@@ -1,10 +1,12 @@
 // `Idempotency-Key`: who may use one, and what a second request with it gets.
+
 import { createHash } from 'node:crypto';
 import { ApiError } from '../errors.ts';
 import { isPlainObject } from '../model/validators.ts';
-import { type Claim, findResults } from '../sql/idempotency.ts';
-import { ask } from './send.ts';
-import type { Call, Result } from './state.ts';
+import { findResults, type IdempotencyKey, TAKEN } from '../sql/idempotency.ts';
+import type { Result } from './commit.ts';
+import { selectRows, signalIn } from './send.ts';
+import type { RequestState } from './state.ts';
 
 export function cannotHonour(why: string): ApiError {
   return new ApiError(
@@ -20,7 +22,11 @@ function sortKeys(_key: string, value: unknown): unknown {
 }
 
 /** `request` is everything that decides what the request does. */
-export function claimFor({ engine, caller }: Call, header: string, request: unknown): Claim | ApiError {
+export function parseKey(
+  { engine, caller }: RequestState,
+  header: string,
+  request: unknown,
+): IdempotencyKey | ApiError {
   const table = engine.model.engineTables.idempotencyKeys;
   // The draft standard puts the key in quotes. Most clients do not.
   const key = /^"(.*)"$/.exec(header)?.[1] ?? header;
@@ -35,16 +41,20 @@ export function claimFor({ engine, caller }: Call, header: string, request: unkn
   };
 }
 
-/** The first request's results by job, or undefined if the key has expired since it was found taken. */
-export async function replay(call: Call, claim: Claim, jobs: number): Promise<Result[] | undefined> {
-  const [request, text] = (await ask(call, findResults(claim)))[0] ?? [];
+export function isKeyTaken(thrown: unknown): boolean {
+  return signalIn(thrown) === TAKEN;
+}
+
+/** The first request's result for each query, or undefined if the key has expired since it was found taken. */
+export async function replay(state: RequestState, key: IdempotencyKey, count: number): Promise<Result[] | undefined> {
+  const [request, text] = (await selectRows(state, findResults(key)))[0] ?? [];
   if (request === undefined) return undefined;
-  if (request !== claim.request) {
+  if (request !== key.request) {
     throw new ApiError(
       'IDEMPOTENCY_KEY_REUSED',
       'This `Idempotency-Key` was used for a different request. Use a new key for each.',
     );
   }
   const stored = JSON.parse(text ?? '{}') as Record<number, [string, string | null] | undefined>;
-  return Array.from({ length: jobs }, (_, i) => ({ body: stored[i]?.[0] ?? null, mark: stored[i]?.[1] ?? null }));
+  return Array.from({ length: count }, (_, i) => ({ body: stored[i]?.[0] ?? null, meta: stored[i]?.[1] ?? null }));
 }

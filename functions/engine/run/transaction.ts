@@ -1,129 +1,119 @@
-// Jobs and a belief about the policy -> the statements of one transaction.
-import type { Line } from '../access/check-lines.ts';
+// Queries -> the statements of one transaction, compiled for one snapshot of the policy.
+
 import { UNGUARDED } from '../access/grants.ts';
-import type { Belief } from '../access/policy-cache.ts';
-import { checkStoredLines } from '../app/prepare/stored-lines.ts';
-import { prepareWrite } from '../app/prepare/write.ts';
+import type { PolicySnapshot } from '../access/policy-cache.ts';
 import { ApiError } from '../errors.ts';
-import type { Resource } from '../model/resource.ts';
-import { type Condition, isRead, type Operation, type Values } from '../query/tree.ts';
-import { type Builder, createBuilder, type Setting, type Task } from '../sql/builder.ts';
+import type { Caller } from '../model/caller.ts';
+import type { Query, RowData, Values } from '../query/tree.ts';
+import { isRead } from '../query/tree.ts';
+import type { Builder, CompiledQuery, CompileOptions } from '../sql/builder.ts';
+import { createBuilder } from '../sql/builder.ts';
 import { compileCached } from '../sql/cache.ts';
-import { compile, compileAccess, compileFailure, type Manner } from '../sql/compile.ts';
+import { compile, compileAccess, compileFailure } from '../sql/compile.ts';
+import type { IdempotencyKey } from '../sql/idempotency.ts';
 import { asApiError } from '../unexpected-error.ts';
-import type { Call, Job } from './state.ts';
+import type { RequestState } from './state.ts';
+
+/** Statements of the engine's own or from Drizzle. With `as`, they get that caller's grants. */
+interface RawQuery {
+  readonly kind: 'raw';
+  readonly writes: boolean;
+  readonly as?: Caller;
+  readonly callerId?: string;
+  compile(b: Builder): void;
+}
+
+/** An error to answer with, unless a query before it is refused. */
+interface FailedQuery {
+  readonly kind: 'fail';
+  readonly error: ApiError;
+}
+
+export type AnyQuery<Body = unknown> = (Query<Body> | RawQuery | FailedQuery) & {
+  /** By constraint name, the message of the 409 for its violation. */
+  readonly conflicts?: Readonly<Record<string, string>> | undefined;
+  /** In a batch, the request that the query belongs to. */
+  readonly batchIndex?: number | undefined;
+};
 
 export interface Transaction {
-  /** One for each job, as far as the first that is known to fail. */
-  readonly tasks: readonly Task[];
-  /** The last job's error, to answer with unless the database finds an earlier one. */
-  readonly failure: ApiError | undefined;
-  /** What each job writes, to name the field when Postgres refuses a value. */
-  readonly values: readonly (readonly Values[])[];
-  readonly changesPolicy: boolean;
-  readonly changesInheritance: boolean;
+  readonly snapshot: PolicySnapshot;
+  /** As they were asked for. */
+  readonly queries: readonly AnyQuery[];
+  readonly key: IdempotencyKey | undefined;
+  readonly batched: boolean;
+  readonly writes: boolean;
+  /** One for each query, as far as the first that is known to fail. */
+  readonly compiled: (CompiledQuery & { readonly query: AnyQuery<RowData> })[];
 }
 
-export interface Building {
-  readonly call: Call;
-  readonly manner: Manner;
-  /** What the before hooks gave, which outlives a belief. */
-  readonly hooked: Map<string, Promise<unknown>>;
-  find(resource: Resource, where: Condition, unguarded: boolean): Promise<Record<string, unknown>[]>;
+export function writes(query: AnyQuery): boolean {
+  return query.kind === 'raw' ? query.writes : query.kind !== 'fail' && !isRead(query);
 }
 
-export function writes(job: Job): boolean {
-  return job.kind === 'custom' ? job.writes : job.kind !== 'fail' && !isRead(job);
+export function createTransaction(
+  snapshot: PolicySnapshot,
+  queries: readonly AnyQuery[],
+  key: IdempotencyKey | undefined,
+): Transaction {
+  const batched = queries[0]?.batchIndex !== undefined;
+  return { snapshot, queries, key, batched, writes: key !== undefined || queries.some(writes), compiled: [] };
 }
 
-function settingFor({ engine }: Call, belief: Belief, job: Job, index: number): Setting {
-  const own = job.kind === 'custom' && job.as ? engine.live.believe(job.as) : undefined;
-  const isGuarded = job.kind !== 'custom' && job.kind !== 'fail' && !job.unguarded;
+function optionsFor({ engine }: RequestState, transaction: Transaction, query: AnyQuery): CompileOptions {
+  const { snapshot, batched } = transaction;
+  const own = query.kind === 'raw' && query.as ? engine.policyCache.snapshot(query.as) : undefined;
+  const isGuarded = query.kind !== 'raw' && query.kind !== 'fail' && !query.unguarded;
   return {
-    grants: own?.grants() ?? (isGuarded ? belief.grants() : UNGUARDED),
+    grants: own?.grants() ?? (isGuarded ? snapshot.grants() : UNGUARDED),
     limits: engine.limits,
-    index,
-    watched: (resource) => Boolean(engine.hooks.get(resource)?.afterSave ?? engine.hooks.get(resource)?.afterDelete),
-    callerId: job.kind === 'custom' ? job.callerId : undefined,
+    index: transaction.compiled.length,
+    atomic: transaction.writes || batched,
+    batched,
+    recorded: transaction.key !== undefined,
+    callerId: query.kind === 'raw' ? query.callerId : undefined,
   };
 }
 
-/** The task that stands in for a failed job. A 404 or 403 on its row comes before whatever was wrong with its body. */
-function standIn(
-  call: Call,
-  belief: Belief,
-  job: Job,
-  index: number,
-  error: ApiError,
-  mustAbort: boolean,
-): [Task, ApiError] {
-  let failure = error;
-  let b = createBuilder(settingFor(call, belief, { kind: 'fail', error }, index));
+export function addQuery(state: RequestState, transaction: Transaction, query: AnyQuery<RowData>): void {
+  if (query.kind === 'fail') throw query.error;
+  const options = optionsFor(state, transaction, query);
+  let compiled = query.kind === 'raw' || options.atomic ? undefined : compileCached(options, query);
+  if (!compiled) {
+    const b = createBuilder(options);
+    if (query.kind === 'raw') query.compile(b);
+    else compile(b, query);
+    compiled = b.finish();
+  }
+  transaction.compiled.push({ ...compiled, query });
+}
+
+/**
+ * Ends the transaction with a query that could not be compiled. Its error waits its turn: behind a replay, an earlier
+ * query's failure, and a 404 or 403 on its own row.
+ */
+export function addFailure(state: RequestState, transaction: Transaction, query: AnyQuery, thrown: unknown): void {
+  let error = asApiError(thrown);
+  let b = createBuilder(optionsFor(state, transaction, { kind: 'fail', error }));
   try {
-    const guard = createBuilder(settingFor(call, belief, job, index));
-    if (job.kind !== 'custom' && job.kind !== 'fail') compileAccess(guard, job);
+    const guard = createBuilder(optionsFor(state, transaction, query));
+    if (query.kind !== 'raw' && query.kind !== 'fail') compileAccess(guard, query);
     b = guard;
   } catch (refusal) {
     if (!(refusal instanceof ApiError)) throw refusal;
-    failure = refusal;
+    error = refusal;
   }
-  if (mustAbort) compileFailure(b, failure);
-  return [b.finish(), failure];
+  const { key, compiled } = transaction;
+  if (key || compiled.some((earlier) => writes(earlier.query))) compileFailure(b, error);
+  compiled.push({ ...b.finish(), query: { kind: 'fail', error, batchIndex: query.batchIndex } });
 }
 
-export async function buildTransaction(
-  { call, manner, hooked, find }: Building,
-  belief: Belief,
-  jobs: readonly Job[],
-): Promise<Transaction> {
-  const tasks: Task[] = [];
-  const values: Values[][] = [];
-  let lines: Line[] | undefined;
-  let failure: ApiError | undefined;
+/** The values of each row that the query writes. */
+export function valuesIn(query: AnyQuery<RowData>): Values[] {
+  return (query.kind === 'create' ? query.rows : 'body' in query ? [query.body] : []).map((row) => row.values);
+}
 
-  const prepare = async (job: Operation<unknown>, b: Builder): Promise<Operation> => {
-    const preparation = {
-      call,
-      grants: b.grants,
-      find: (resource: Resource, where: Condition) => find(resource, where, job.unguarded ?? false),
-      once<T>(name: string, run: () => Promise<T>): Promise<T> {
-        const key = `${b.index} ${name}`;
-        if (!hooked.has(key)) hooked.set(key, run());
-        return hooked.get(key) as Promise<T>;
-      },
-    };
-    const operation = await prepareWrite(preparation, job);
-    values[b.index] = (operation.kind === 'create' ? operation.rows : 'body' in operation ? [operation.body] : []).map(
-      (row) => row.values,
-    );
-    if (operation.resource.purpose !== 'policies' || operation.kind === 'guard') return operation;
-    lines ??= [...belief.policy().lines];
-    return checkStoredLines(preparation, operation, lines);
-  };
-
-  for (const [index, job] of jobs.entries()) {
-    try {
-      if (job.kind === 'fail') throw job.error;
-      const setting = settingFor(call, belief, job, index);
-      const cached = job.kind === 'custom' || manner.atomic ? undefined : compileCached(setting, job);
-      if (cached) {
-        tasks.push(cached);
-        continue;
-      }
-      const b = createBuilder(setting);
-      if (job.kind === 'custom') job.compile(b);
-      else compile(b, isRead(job) ? (job as Operation) : await prepare(job, b), manner);
-      tasks.push(b.finish());
-    } catch (thrown) {
-      // A hook that crashed waits its turn too: behind a replay, an earlier request's failure, and a 404 or 403.
-      const mustAbort = manner.recorded || jobs.slice(0, index).some(writes);
-      const [task, refusal] = standIn(call, belief, job, index, asApiError(thrown), mustAbort);
-      tasks.push(task);
-      failure = refusal;
-      break;
-    }
-  }
-  const known = lines && new Set(belief.policy().lines);
-  const changesInheritance = lines?.some((line) => line.type === 'g' && !known?.has(line)) ?? false;
-  return { tasks, failure, values, changesPolicy: lines !== undefined && !failure, changesInheritance };
+/** A copy, since an app may throw one error object for many requests. */
+export function inBatch({ batched }: Transaction, error: ApiError, index: number | undefined): ApiError {
+  return batched ? Object.assign(new ApiError(error.code, error.message, error), { index }) : error;
 }

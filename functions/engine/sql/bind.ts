@@ -1,21 +1,12 @@
 // Fills in the parameters that depend on who is asking.
+
 import type { Statement } from '../db/database.ts';
 import type { Caller } from '../model/caller.ts';
-import type { FieldType } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
-import { comparable } from '../query/parse-value.ts';
+import { fitted } from '../query/parse-value.ts';
 import type { CallerParam } from '../query/tree.ts';
-import { MARK, type Step } from './builder.ts';
-
-const NUMBERS = ['integer', 'bigint', 'numeric', 'float'];
-
-/** The value in Postgres's text form, or null if it does not fit the type. */
-export function fitted(type: FieldType, value: unknown): string | null {
-  const text = value === undefined || value === null ? null : comparable(type, value);
-  if (typeof text !== 'string') return null;
-  // The subjects "07" and "7.0" are not user 7.
-  return NUMBERS.includes(type.kind) && text !== String(value) ? null : text;
-}
+import type { Param } from './builder.ts';
+import { NONCE } from './builder.ts';
 
 // A verified token's caller is kept between requests, and these with it.
 const bound = new WeakMap<Caller, Map<string, string | null>>();
@@ -32,11 +23,11 @@ function callerText({ caller: source, type }: CallerParam, caller: Caller): stri
   return known.get(type.sql) ?? null;
 }
 
-export function bind({ text, params }: Step, caller: Caller, mark: string): Statement {
+export function bind({ text, params }: Statement<Param>, caller: Caller, nonce: string): Statement {
   return {
     text,
     params: params.map((param) =>
-      param === MARK ? mark : typeof param === 'object' && param ? callerText(param, caller) : param,
+      param === NONCE ? nonce : typeof param === 'object' && param ? callerText(param, caller) : param,
     ),
   };
 }

@@ -1,57 +1,57 @@
-// Collects the statements of one task, with their parameters and the refusals that they can raise.
+// Collects the statements of one query, with their parameters and the refusals that they can raise.
+
 import type { Grants } from '../access/grants.ts';
+import type { Statement } from '../db/database.ts';
 import type { ApiError } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { FieldType } from '../model/field-type.ts';
-import type { Resource } from '../model/resource.ts';
 import type { CallerParam, Value } from '../query/tree.ts';
 
-/** Stands for the isolate's random mark, which tells a raised signal from an error that echoes someone's text. */
-export const MARK = Symbol('mark');
+/** Stands for the isolate's nonce, a random text, which tells a raised signal from an error that echoes someone's text. */
+export const NONCE = Symbol('nonce');
 
-export type Param = string | null | CallerParam | typeof MARK;
+export type Param = string | null | CallerParam | typeof NONCE;
 
-export interface Step {
-  readonly text: string;
-  readonly params: readonly Param[];
-}
-
-/** The last step gives at most one row: the JSON body, an ETag or cursor, and what the after hooks need. */
-export interface Task {
-  readonly steps: readonly Step[];
+/** The last statement gives at most one row: the JSON body, an ETag or cursor, and what the after hooks need. */
+export interface CompiledQuery {
+  readonly statements: readonly Statement<Param>[];
   readonly refusals: readonly (() => ApiError)[];
 }
 
 /** An SQL condition, and the error to answer with when it holds. */
 export type Check = readonly [when: string, error: () => ApiError];
 
-export interface Setting {
+export interface CompileOptions {
   readonly grants: Grants;
   readonly limits: Limits;
-  /** The task's place in its transaction. */
+  /** The query's position in its transaction. */
   readonly index: number;
-  /** Whether writes to the resource must return whole rows, for an after hook. */
-  readonly watched: (resource: Resource) => boolean;
+  /** More rides on the transaction than this query, so a read that finds nothing must abort it. */
+  readonly atomic?: boolean;
+  /** The limit on a response's size is shared with the other requests of a batch. */
+  readonly batched?: boolean;
+  /** The result is kept under an Idempotency-Key. */
+  readonly recorded?: boolean;
   /** SQL for the caller's id, while the caller's own row is still being made. */
   readonly callerId?: string | undefined;
 }
 
-export interface Builder extends Setting {
-  /** Every placeholder that this returns must appear in the step. */
+export interface Builder extends CompileOptions {
+  /** Every placeholder that this returns must appear in the next statement. */
   param(value: Param): string;
   value(value: Value | null, type: FieldType): string;
   alias(): string;
-  /** A name for a value that one step leaves for a later one, until the transaction ends. */
-  stash(): string;
+  /** The name of a variable in which one statement leaves a value for a later one, until the transaction ends. */
+  variable(): string;
   /** The text that, cast to an integer as in `signal`, answers with the error. */
   refusal(error: () => ApiError): string;
   /** An integer expression that is NULL, or aborts the transaction with the first check that holds. */
   raise(...checks: readonly Check[]): string;
-  step(text: string): void;
-  finish(): Task;
+  add(text: string): void;
+  finish(): CompiledQuery;
 }
 
-export const FIRST_STASH = "'rowgate.s0'";
+export const FIRST_VARIABLE = "'rowgate.s0'";
 
 export function sqlType({ sql, dimensions }: FieldType): string {
   return dimensions > 0 ? `${sql}[]` : sql;
@@ -71,12 +71,12 @@ export function signal(arms: string): string {
   return `(case ${arms} end)::int`;
 }
 
-export function createBuilder(setting: Setting): Builder {
-  const steps: Step[] = [];
+export function createBuilder(options: CompileOptions): Builder {
+  const statements: Statement<Param>[] = [];
   const refusals: (() => ApiError)[] = [];
   let params: Param[] = [];
   let aliases = 0;
-  let stashes = 0;
+  let variables = 0;
 
   const param = (value: Param): string => {
     // Text is never shared, so that a statement's shape does not depend on its values.
@@ -85,26 +85,26 @@ export function createBuilder(setting: Setting): Builder {
   };
 
   const refusal = (error: () => ApiError): string =>
-    `${param(MARK)}::text || '${setting.index}:${refusals.push(error) - 1}'`;
+    `${param(NONCE)}::text || '${options.index}:${refusals.push(error) - 1}'`;
 
   return {
-    ...setting,
+    ...options,
     param,
     refusal,
     value(value, type) {
       const isId = typeof value === 'object' && value?.caller.claim === null && type.dimensions === 0;
-      return `${isId && setting.callerId ? setting.callerId : param(value)}::${sqlType(type)}`;
+      return `${isId && options.callerId ? options.callerId : param(value)}::${sqlType(type)}`;
     },
     alias: () => `t${++aliases}`,
-    stash: () => `'rowgate.s${stashes++}'`,
+    variable: () => `'rowgate.s${variables++}'`,
     raise(...checks) {
       const arms = checks.map(([when, error]) => `when ${when} then ${refusal(error)}`);
       return arms.length > 0 ? signal(arms.join(' ')) : 'null::int';
     },
-    step(text) {
-      steps.push({ text, params });
+    add(text) {
+      statements.push({ text, params });
       params = [];
     },
-    finish: () => ({ steps, refusals }),
+    finish: () => ({ statements, refusals }),
   };
 }

@@ -1,22 +1,14 @@
-// An operation and the caller's grants -> the statements that carry it out.
+// A query and the caller's grants -> the statements that carry it out.
+
 import { refusal } from '../access/grants.ts';
 import type { ApiError } from '../errors.ts';
-import { notFound } from '../query/row-source.ts';
-import { type Condition, isRead, type Operation, type Selection } from '../query/tree.ts';
+import { missing } from '../query/row-source.ts';
+import { type Condition, isRead, type Query, type Selection } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { recorded } from './idempotency.ts';
 import { compileRead, tooLarge } from './read/select.ts';
 import { compileWrite } from './write/compile-write.ts';
 import { guardRow } from './write/guard.ts';
-
-export interface Manner {
-  /** More rides on the transaction than this read, so finding nothing must abort it. */
-  readonly atomic: boolean;
-  /** The limit on a response's size is shared with the other requests of a batch. */
-  readonly batched: boolean;
-  /** The result is kept under an Idempotency-Key. */
-  readonly recorded: boolean;
-}
 
 function patternsIn(where: Condition): string[] {
   if ('parts' in where) return where.parts.flatMap(patternsIn);
@@ -30,34 +22,25 @@ function patternsOf({ where, includes }: Selection): string[] {
 }
 
 /** Postgres reports a malformed pattern only once a row reaches it, which could be a row that the caller may not read. */
-function tryPatterns(b: Builder, operation: Operation): void {
+function tryPatterns(b: Builder, query: Query): void {
   const patterns =
-    'selection' in operation
-      ? patternsOf(operation.selection)
-      : 'where' in operation && operation.where
-        ? patternsIn(operation.where)
-        : [];
-  if (patterns.length > 0) b.step(`select ${patterns.map((pattern) => `'' ~ ${b.param(pattern)}::text`).join(', ')}`);
+    'selection' in query ? patternsOf(query.selection) : 'where' in query && query.where ? patternsIn(query.where) : [];
+  if (patterns.length > 0) b.add(`select ${patterns.map((pattern) => `'' ~ ${b.param(pattern)}::text`).join(', ')}`);
 }
 
-/** The error for a read that gave no row. */
-export function missing(operation: Operation<unknown>): ApiError {
-  return notFound(operation.kind === 'one' ? operation : (operation.parent ?? operation));
-}
-
-function select(b: Builder, operation: Exclude<Operation, { kind: 'guard' }>, { atomic }: Manner): string {
-  switch (operation.kind) {
+function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
+  switch (query.kind) {
     case 'list':
     case 'one':
     case 'count':
     case 'exists': {
-      const read = compileRead(b, operation);
-      if (!atomic) return read;
-      const found = b.raise(['x.body is null', () => missing(operation)]);
-      return `select concat(x.body, ${found}) as body, x.mark from (select) o left join (${read} offset 0) x on true`;
+      const read = compileRead(b, query);
+      if (!b.atomic) return read;
+      const found = b.raise(['x.body is null', () => missing(query)]);
+      return `select concat(x.body, ${found}) as body, x.meta from (select) o left join (${read} offset 0) x on true`;
     }
     default:
-      return compileWrite(b, operation);
+      return compileWrite(b, query);
   }
 }
 
@@ -67,27 +50,27 @@ function metered(b: Builder, result: string): string {
   return `select x.*, ${b.raise([over, tooLarge(b)])} from (${result} offset 0) x`;
 }
 
-export function compile(b: Builder, operation: Operation, manner: Manner): void {
-  if (operation.kind === 'guard') {
-    const { resource, action, id, lock } = operation;
-    if (id) guardRow(b, operation, { action, lock: lock ? 'no key update' : undefined });
+export function compile(b: Builder, query: Query): void {
+  if (query.kind === 'guard') {
+    const { resource, action, id, lock } = query;
+    if (id) guardRow(b, query, { action, lock: lock ? 'no key update' : undefined });
     else if (!b.grants.withoutRow(resource, action)) throw refusal(b.grants, action, resource.name);
     return;
   }
-  tryPatterns(b, operation);
-  const result = select(b, operation, manner);
-  const last = manner.batched ? metered(b, result) : result;
-  b.step(manner.recorded ? recorded(last, b.index) : last);
+  tryPatterns(b, query);
+  const result = select(b, query);
+  const last = b.batched ? metered(b, result) : result;
+  b.add(b.recorded ? recorded(last, b.index) : last);
 }
 
 /** What would have been decided about a write before its body was looked at. */
-export function compileAccess(b: Builder, operation: Operation<unknown>): void {
-  if (isRead(operation)) return;
-  if (operation.parent) guardRow(b, operation.parent);
-  if (operation.kind === 'update' && !operation.where) guardRow(b, operation, { action: 'update' });
+export function compileAccess(b: Builder, query: Query<unknown>): void {
+  if (isRead(query)) return;
+  if (query.parent) guardRow(b, query.parent);
+  if (query.kind === 'update' && !query.where) guardRow(b, query, { action: 'update' });
 }
 
 /** Aborts the transaction, if it gets this far, with an error that was known before it was sent. */
 export function compileFailure(b: Builder, error: ApiError): void {
-  b.step(`select ${b.raise(['count(*) = 1', () => error])}`);
+  b.add(`select ${b.raise(['count(*) = 1', () => error])}`);
 }

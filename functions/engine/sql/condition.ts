@@ -8,7 +8,7 @@ import type { Builder } from './builder.ts';
 import { nearby } from './distance.ts';
 
 /** A row in a statement. */
-export interface Row {
+export interface AliasedRow {
   readonly alias: string;
   /** Whose view of the row this is. */
   readonly grants: Grants;
@@ -18,10 +18,10 @@ export interface Row {
    */
   readonly shape: 'set' | 'probe';
   /** The row that this one was included from, and by which join. */
-  readonly parent?: { readonly join: Join; readonly row: Row } | undefined;
+  readonly parent?: { readonly join: Join; readonly row: AliasedRow } | undefined;
 }
 
-export function newRow(b: Builder, shape: Row['shape'], grants = b.grants): Row {
+export function aliasRow(b: Builder, shape: AliasedRow['shape'], grants = b.grants): AliasedRow {
   return { alias: b.alias(), grants, shape };
 }
 
@@ -34,20 +34,20 @@ export function column(field: Field, alias: string): string {
 }
 
 /** True where the grant holds, and otherwise false or NULL. A role's own filter sees all rows. */
-export function granted(b: Builder, grant: Condition, row: Row): string {
+export function granted(b: Builder, grant: Condition, row: AliasedRow): string {
   return condition(b, grant, { ...row, grants: UNGUARDED });
 }
 
-export function readable(b: Builder, resource: Resource, row: Row): string {
+export function readable(b: Builder, resource: Resource, row: AliasedRow): string {
   return granted(b, requireGrant(row.grants, resource, 'read'), row);
 }
 
-export function fieldReadable(b: Builder, field: Field, row: Row): string {
+export function fieldReadable(b: Builder, field: Field, row: AliasedRow): string {
   return granted(b, row.grants.field(field, 'read'), row);
 }
 
 /** The operand as the caller sees it: NULL where they may not read the field. */
-export function operand(b: Builder, { field, path }: Operand, row: Row): string {
+export function operand(b: Builder, { field, path }: Operand, row: AliasedRow): string {
   const whole = column(field, row.alias);
   const value = path ? `(${whole} #>> ${b.param(arrayText(path))}::text[])` : whole;
   const visible = fieldReadable(b, field, row);
@@ -55,7 +55,7 @@ export function operand(b: Builder, { field, path }: Operand, row: Row): string 
 }
 
 /** Following a key that the caller may not read would give it away. */
-export function joined(b: Builder, { from, to }: Join, source: Row, target: Row): string {
+export function joined(b: Builder, { from, to }: Join, source: AliasedRow, target: AliasedRow): string {
   return all(
     ...from.flatMap((field, i) => [
       `${column(fieldAt(to, i), target.alias)} = ${column(field, source.alias)}`,
@@ -73,7 +73,7 @@ export function equatable(sql: string, type: FieldType): string {
   return isArray && type.sql === 'varbit' ? `${sql}::varbit[]` : sql;
 }
 
-function sides(b: Builder, subject: Operand & { value: Value }, row: Row, isList = false): [string, string] {
+function sides(b: Builder, subject: Operand & { value: Value }, row: AliasedRow, isList = false): [string, string] {
   const declared = subject.path ? TEXT : subject.field.type;
   // Postgres would raise an error for a caller's id that does not fit a type which only it can check.
   const asText = declared.kind === 'other' && typeof subject.value !== 'string';
@@ -101,7 +101,7 @@ export function isAnchored(where: Condition): boolean {
   }
 }
 
-function related(b: Builder, join: Join, where: Condition, row: Row): string {
+function related(b: Builder, join: Join, where: Condition, row: AliasedRow): string {
   const { from, to, target } = join;
   const { parent } = row;
   const leadsBack = parent && sameFields(from, parent.join.to) && sameFields(to, parent.join.from);
@@ -122,7 +122,7 @@ function related(b: Builder, join: Join, where: Condition, row: Row): string {
   return `exists(select from ${table} where ${conditions}${isRole && from.length === 1 ? ' offset 0' : ''})`;
 }
 
-export function condition(b: Builder, where: Condition, row: Row): string {
+export function condition(b: Builder, where: Condition, row: AliasedRow): string {
   if (where === ALWAYS) return 'true';
   if (where === NEVER) return 'false';
   switch (where.kind) {
@@ -157,6 +157,6 @@ export function condition(b: Builder, where: Condition, row: Row): string {
 }
 
 /** The rows of the resource that the caller may read and that meet the condition. */
-export function visible(b: Builder, resource: Resource, where: Condition, row: Row): string {
+export function visible(b: Builder, resource: Resource, where: Condition, row: AliasedRow): string {
   return all(condition(b, where, row), readable(b, resource, row));
 }

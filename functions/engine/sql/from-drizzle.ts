@@ -37,8 +37,8 @@ function paramText(value: unknown): string | null {
   return typeof value === 'object' && !(value instanceof Decimal) ? JSON.stringify(value) : String(value);
 }
 
-export function toStatement(query: SQLWrapper): Statement {
-  const { sql: text, params } = dialect.sqlToQuery(query.getSQL());
+export function toStatement(statement: SQLWrapper): Statement {
+  const { sql: text, params } = dialect.sqlToQuery(statement.getSQL());
   return { text, params: params.map(paramText) };
 }
 
@@ -48,33 +48,33 @@ function expression(chunk: SQL): string {
 }
 
 /** A value from the schema: text for a parameter, or an expression. */
-export type Declared = { readonly text: string | null } | { readonly sql: string };
+export type DefaultValue = { readonly text: string | null } | { readonly sql: string };
 
-function declared(field: Field, column: PgColumn, value: unknown): Declared {
+function defaultValue(field: Field, column: PgColumn, value: unknown): DefaultValue {
   if (is(value, SQL)) return { sql: `${expression(value)}::${sqlType(field.type)}` };
   return { text: value === null ? null : (toStatement(sql`${sql.param(value, column)}`).params[0] ?? null) };
 }
 
 /** What `$defaultFn` gives a new row, or `$onUpdate` for lack of any default. The database knows of neither. */
-export function runtimeDefault(field: Field): Declared | undefined {
+export function runtimeDefault(field: Field): DefaultValue | undefined {
   const { column } = field;
   const make = column?.defaultFn ?? (column?.default === undefined ? column?.onUpdateFn : undefined);
-  return column && make && declared(field, column, make());
+  return column && make && defaultValue(field, column, make());
 }
 
-export function onUpdate(field: Field): Declared | undefined {
-  return field.column?.onUpdateFn && declared(field, field.column, field.column.onUpdateFn());
+export function onUpdate(field: Field): DefaultValue | undefined {
+  return field.column?.onUpdateFn && defaultValue(field, field.column, field.column.onUpdateFn());
 }
 
 /** What the database would give a new row. */
-export function databaseDefault(field: Field): Declared {
+export function databaseDefault(field: Field): DefaultValue {
   const { column, resource } = field;
   if (column && field.numbered) {
     return {
       sql: `nextval(pg_get_serial_sequence(${literal(resource.sql)}, ${literal(column.name)}))::${field.type.sql}`,
     };
   }
-  return column?.default === undefined ? { text: null } : declared(field, column, column.default);
+  return column?.default === undefined ? { text: null } : defaultValue(field, column, column.default);
 }
 
 /** The expression of a generated column. */

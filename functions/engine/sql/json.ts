@@ -3,7 +3,7 @@ import type { FieldType } from '../model/field-type.ts';
 import { type Field, type Resource, visibleFields } from '../model/resource.ts';
 import { NEVER } from '../query/tree.ts';
 import { type Builder, literal } from './builder.ts';
-import { column, fieldReadable, type Row } from './condition.ts';
+import { type AliasedRow, column, fieldReadable } from './condition.ts';
 
 /** Postgres takes at most this many arguments to a function. */
 const MAX_ARGUMENTS = 100;
@@ -76,7 +76,7 @@ function concat(parts: readonly string[]): string {
 export function objectJson(
   b: Builder,
   fields: readonly Field[],
-  row: Row,
+  row: AliasedRow,
   extras: readonly (readonly [string, string])[] = [],
 ): string {
   const members = [
@@ -95,7 +95,7 @@ export function objectJson(
 }
 
 /** A hash of all that the caller may read of the row, and of nothing else. */
-export function rowTag(b: Builder, resource: Resource, row: Row): string {
+export function rowTag(b: Builder, resource: Resource, row: AliasedRow): string {
   return `md5(${objectJson(b, visibleFields(resource), row)})`;
 }
 

@@ -1,11 +1,13 @@
-// The first statement of every transaction. It sets the time limit, and aborts with the truth if the transaction was
+// The first statement of every transaction. It sets the time limit, and aborts with the current values if the transaction was
 // compiled for a policy, roles or a session that no longer hold.
+
 import type { Stamp } from '../access/policy-cache.ts';
+import type { Statement } from '../db/database.ts';
 import type { Limits } from '../limits.ts';
 import { type Caller, caller as callerValue } from '../model/caller.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import type { CallerParam } from '../query/tree.ts';
-import { MARK, type Param, type Step } from './builder.ts';
+import { NONCE, type Param } from './builder.ts';
 
 function callerIn(table: Resource): CallerParam {
   const type = table.fields.get('userId')?.type;
@@ -19,10 +21,10 @@ export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
 }
 
 /**
- * Neon plans every statement afresh, so this one is kept small: it builds one JSON array of facts, a `Truth`, and
- * compares its text with what was believed.
+ * Neon plans every statement afresh, so this one is kept small: it builds one JSON array of facts, a `StampMismatch`, and
+ * compares its text with the stamp's own.
  */
-export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp: Stamp): Step {
+export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp: Stamp): Statement<Param> {
   const { sessions, roleAssignments, policies, policyRevision } = model.engineTables;
   const params: Param[] = [];
   const param = (value: Param, type: string): string => `$${params.push(value)}::${type}`;
@@ -41,28 +43,28 @@ export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp
       : 'null',
     revision,
   ];
-  const believed = [true, isAssignable ? stamp.assigned : null, stamp.revision];
+  const cached = [true, isAssignable ? stamp.assigned : null, stamp.revision];
   if (policies && stamp.digest !== undefined) {
     const stored = `coalesce((select json_agg(r order by r.id) from ${policies.sql} r)::text, '[]')`;
     const moved = `${revision} is distinct from ${param(stamp.revision, 'uuid')}`;
     facts.push(`case when ${moved} or md5(${stored}) <> ${param(stamp.digest, 'text')} then ${stored} end`);
-    believed.push(null);
+    cached.push(null);
   }
-  const expected = param(`[${believed.map((fact) => JSON.stringify(fact)).join(', ')}]`, 'text');
+  const expected = param(`[${cached.map((fact) => JSON.stringify(fact)).join(', ')}]`, 'text');
   const surprise = `nullif(json_build_array(${facts.join(', ')})::text, ${expected})`;
-  return { text: `select ${settings}, (${param(MARK, 'text')} || ${surprise})::int`, params };
+  return { text: `select ${settings}, (${param(NONCE, 'text')} || ${surprise})::int`, params };
 }
 
-export const PING: Step = { text: 'select 1', params: [] };
+export const PING: Statement<Param> = { text: 'select 1', params: [] };
 
 /** Sent before the stamp, it makes changes to inheritance take turns: two that are each sound can form a circle. */
-export const POLICY_TURN: Step = {
+export const POLICY_LOCK: Statement<Param> = {
   text: "select pg_advisory_xact_lock(hashtextextended('rowgate policy', 0))",
   params: [],
 };
 
 /** Tells every isolate that the stored lines have changed. */
-export function moveRevision(table: Resource): Step {
+export function moveRevision(table: Resource): Statement<Param> {
   const text = `insert into ${table.sql} (id, revision) values (1, gen_random_uuid()) on conflict (id) do update set revision = excluded.revision`;
   return { text, params: [] };
 }

@@ -3,7 +3,7 @@ import { UNGUARDED } from '../../../functions/engine/access/grants.ts';
 import { DEFAULT_LIMITS as limits } from '../../../functions/engine/limits.ts';
 import { buildModel } from '../../../functions/engine/model/build-model.ts';
 import { parseFilter } from '../../../functions/engine/query/parse-filter.ts';
-import { startReading } from '../../../functions/engine/query/parse-state.ts';
+import { startParsing } from '../../../functions/engine/query/parse-state.ts';
 import { createBuilder } from '../../../functions/engine/sql/builder.ts';
 import { compileRead } from '../../../functions/engine/sql/read/select.ts';
 import { places } from '../../fixtures/shop/schema.ts';
@@ -162,10 +162,10 @@ describe('near', async () => {
 
   test.each(['10,10', '0,179.99', '90,0'])('reads the GiST index, and not the table, around %s', async (near) => {
     const resource = buildModel({ places }).resources.get('places');
-    const selection = parseFilter(resource, { where: { geo: { near, maxDistance: 50 } } }, startReading(limits));
-    const b = createBuilder({ grants: UNGUARDED, limits, index: 0, watched: () => false });
-    b.step(compileRead(b, { kind: 'list', resource, selection, paged: true }));
-    const [{ text, params }] = b.finish().steps;
+    const selection = parseFilter(resource, { where: { geo: { near, maxDistance: 50 } } }, startParsing(limits));
+    const b = createBuilder({ grants: UNGUARDED, limits, index: 0 });
+    b.add(compileRead(b, { kind: 'list', resource, selection, paged: true }));
+    const [{ text, params }] = b.finish().statements;
     const plan = JSON.stringify(await api.sql(`explain ${text}`, params.map(String)));
     expect(plan).toContain('places_geo_idx');
     expect(plan).not.toContain('Seq Scan');

@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS as limits } from '../../../functions/engine/limits.ts';
 import { buildModel } from '../../../functions/engine/model/build-model.ts';
 import { parseFilter } from '../../../functions/engine/query/parse-filter.ts';
 import { parseQueryString } from '../../../functions/engine/query/parse-query-string.ts';
-import { startReading } from '../../../functions/engine/query/parse-state.ts';
+import { startParsing } from '../../../functions/engine/query/parse-state.ts';
 import * as schema from '../../fixtures/shop/schema.ts';
 import { brackets, idsOf, json, startShop } from '../../fixtures/shop/shop.ts';
 
@@ -65,7 +65,7 @@ test('the bracket and JSON spellings of a filter give the same tree', () => {
   );
   const tree = (query) => {
     const { filter } = parseQueryString(query, limits);
-    const selection = parseFilter(resources.get('customers'), filter, startReading(limits, { textual: true }));
+    const selection = parseFilter(resources.get('customers'), filter, startParsing(limits, { textual: true }));
     // The model's objects stand as their names, since they refer to each other.
     return JSON.stringify(selection, (_, value) => value?.name ?? value);
   };

@@ -76,7 +76,7 @@ function modelIndex(resource: Resource, name: string, definition: unknown): Inde
   return { name: fitName(name), method, parts, unique: Boolean(kind || unique || asSettings(options).unique) };
 }
 
-export function warnOfOtherConnectors(
+function warnOfOtherConnectors(
   settings: Settings,
   keys: string[] | undefined,
   warn: (key: string, text: string) => void,

@@ -3,22 +3,22 @@ import { type FieldType, isSortable, TEXT } from '../../model/field-type.ts';
 import { visibleFields } from '../../model/resource.ts';
 import { ALWAYS, type Selection, type Sort } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
-import { all, equatable, operand, type Row } from '../condition.ts';
+import { type AliasedRow, all, equatable, operand } from '../condition.ts';
 import { distance } from '../distance.ts';
 
 const FLOAT: FieldType = { kind: 'float', sql: 'float8', dimensions: 0 };
 
-function sortValue(b: Builder, sort: Sort, row: Row): string {
+function sortValue(b: Builder, sort: Sort, row: AliasedRow): string {
   const value = operand(b, sort, row);
   return sort.from ? distance(b, value, sort.from) : value;
 }
 
 /** Without a key that the caller can read, ties are broken by what they can see, and a cursor counts rows. */
-function hasKey({ resource }: Selection, row: Row): boolean {
+function hasKey({ resource }: Selection, row: AliasedRow): boolean {
   return resource.key.length > 0 && resource.key.every((field) => row.grants.field(field, 'read') === ALWAYS);
 }
 
-export function orderBy(b: Builder, selection: Selection, row: Row): string {
+export function orderBy(b: Builder, selection: Selection, row: AliasedRow): string {
   const terms = selection.order.map((sort) => `${sortValue(b, sort, row)}${sort.descending ? ' desc' : ''}`);
   const rest = hasKey(selection, row) ? [] : visibleFields(selection.resource);
   for (const field of rest) {
@@ -28,13 +28,13 @@ export function orderBy(b: Builder, selection: Selection, row: Row): string {
 }
 
 /** The row's sort values at full precision, as JSON text. */
-export function position(b: Builder, selection: Selection, row: Row): string {
+export function position(b: Builder, selection: Selection, row: AliasedRow): string {
   if (!hasKey(selection, row)) return "'null'::text";
   return `to_json(array[${selection.order.map((sort) => `${sortValue(b, sort, row)}::text`).join(', ')}])::text`;
 }
 
 /** The rows that come after the cursor. Postgres sorts NULL above every value. */
-export function afterCursor(b: Builder, { order, after }: Selection, row: Row): string {
+export function afterCursor(b: Builder, { order, after }: Selection, row: AliasedRow): string {
   const values = after?.values;
   if (!values) return 'true';
   const terms = order.map((sort, i) => {
@@ -52,10 +52,10 @@ export function afterCursor(b: Builder, { order, after }: Selection, row: Row): 
   if (terms.every((term) => term.value !== null && !term.nullable && term.descending === first.descending)) {
     return `(${terms.map((term) => term.sql).join(', ')}) ${first.descending ? '<' : '>'} (${terms.map((term) => term.value).join(', ')})`;
   }
-  const later = terms.reduceRight((tied, { descending, sql, value, nullable }) => {
-    if (value === null) return descending ? `(${sql} is not null or ${tied})` : `(${sql} is null and ${tied})`;
+  const later = terms.reduceRight((keyed, { descending, sql, value, nullable }) => {
+    if (value === null) return descending ? `(${sql} is not null or ${keyed})` : `(${sql} is null and ${keyed})`;
     const beyond = descending ? `${sql} < ${value}` : `${sql} > ${value}${nullable ? ` or ${sql} is null` : ''}`;
-    return `(${beyond} or ${sql} = ${value} and ${tied})`;
+    return `(${beyond} or ${sql} = ${value} and ${keyed})`;
   }, 'false');
   // Implied by the rest, but this is the part that an index can start from.
   const bounded = first.value !== null && (first.descending || !first.nullable);

@@ -4,14 +4,24 @@ import { overLimit } from '../../limits.ts';
 import { type Relation, sameFields, visibleFields } from '../../model/resource.ts';
 import { scopeOf } from '../../query/parse-where.ts';
 import { byKey, isOneRow, rowsAt } from '../../query/row-source.ts';
-import { ALWAYS, and, type Condition, NEVER, type Operation, type Place, type Selection } from '../../query/tree.ts';
+import { ALWAYS, and, type Condition, NEVER, type Query, type RowSource, type Selection } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
-import { all, column, granted, isAnchored, joined, newRow, type Row, readable, visible } from '../condition.ts';
+import {
+  type AliasedRow,
+  aliasRow,
+  all,
+  column,
+  granted,
+  isAnchored,
+  joined,
+  readable,
+  visible,
+} from '../condition.ts';
 import { mostBytes, objectJson, rowTag } from '../json.ts';
 import { afterCursor, orderBy, position } from './order.ts';
 
 const NUMBER = '"rowgate n"';
-const NO_MARK = 'null::text as mark';
+const NO_META = 'null::text as meta';
 
 function mostRowBytes(b: Builder, { resource, fields, includes }: Selection): number {
   const own = (fields ?? visibleFields(resource)).reduce((sum, field) => sum + mostBytes(field), 3);
@@ -26,7 +36,7 @@ export function tooLarge(b: Builder): () => ApiError {
     overLimit(b.limits, 'responseBytes', 'The response would be too large. Ask for fewer rows, fields or relations');
 }
 
-function rowJson(b: Builder, { resource, fields, includes }: Selection, row: Row): string {
+function rowJson(b: Builder, { resource, fields, includes }: Selection, row: AliasedRow): string {
   const extras = includes.map(
     ({ relation, selection }) => [relation.name, included(b, relation, selection, row)] as const,
   );
@@ -37,7 +47,7 @@ function rowJson(b: Builder, { resource, fields, includes }: Selection, row: Row
  * A page in key order under a grant of the form "mine, or my team's". An OR would fetch every such row to sort them.
  * Each alternative by itself can give its keys from an index alone, and then only the page's rows are fetched.
  */
-function firstKeys(b: Builder, selection: Selection, row: Row, limit: number): string | undefined {
+function firstKeys(b: Builder, selection: Selection, row: AliasedRow, limit: number): string | undefined {
   const { resource, where, order } = selection;
   const grant = row.grants.row(resource, 'read');
   const [sort] = order;
@@ -53,7 +63,7 @@ function firstKeys(b: Builder, selection: Selection, row: Row, limit: number): s
   if (!isByKey || where !== ALWAYS || grant.kind !== 'or' || grant === NEVER || !isAnchored(grant)) return undefined;
   if (row.grants.field(sort.field, 'read') !== ALWAYS || sort.field.type.dimensions > 0) return undefined;
   const branches = grant.parts.map((part) => {
-    const inner = newRow(b, 'set', row.grants);
+    const inner = aliasRow(b, 'set', row.grants);
     const conditions = all(granted(b, part, inner), afterCursor(b, selection, inner));
     return `select ${column(sort.field, inner.alias)} as key from ${resource.sql} ${inner.alias} where ${conditions}`;
   });
@@ -63,7 +73,7 @@ function firstKeys(b: Builder, selection: Selection, row: Row, limit: number): s
 }
 
 /** The selected rows in order, as a table under the row's alias. */
-function page(b: Builder, selection: Selection, row: Row, within: string, limit: number): string {
+function page(b: Builder, selection: Selection, row: AliasedRow, within: string, limit: number): string {
   const { resource, where, after } = selection;
   const skip = selection.skip + (after?.skip ?? 0);
   const conditions =
@@ -74,7 +84,13 @@ function page(b: Builder, selection: Selection, row: Row, within: string, limit:
 }
 
 /** A SELECT of the JSON array, and if it is `paged`, of the last row's position when more rows remain. */
-function list(b: Builder, selection: Selection, row: Row, within: string, use: 'paged' | 'whole' | 'included'): string {
+function list(
+  b: Builder,
+  selection: Selection,
+  row: AliasedRow,
+  within: string,
+  use: 'paged' | 'whole' | 'included',
+): string {
   const { limits } = b;
   const paged = use === 'paged';
   const size = selection.limit ?? limits.pageRows;
@@ -98,28 +114,28 @@ function list(b: Builder, selection: Selection, row: Row, within: string, use: '
     overLimit(limits, 'pageRows', `A list of ${quote(selection.resource.name)} has too many rows. Give it a \`limit\``);
   const fits = mustFit ? `, ${b.raise([`count(*) > ${size}`, tooMany])}` : '';
   const next = {
-    paged: `, case when count(*) > ${size} then min(${last}) end as mark`,
-    whole: `, ${NO_MARK}`,
+    paged: `, case when count(*) > ${size} then min(${last}) end as meta`,
+    whole: `, ${NO_META}`,
     included: '',
   }[use];
   return `select concat('[', string_agg(${item}, ','), ']'${fits}) as body${next} from ${from}`;
 }
 
 /** The table that one row comes from. A primary key needs no sorting. */
-function single(b: Builder, selection: Selection, row: Row, within: string, isUnique: boolean): string {
+function single(b: Builder, selection: Selection, row: AliasedRow, within: string, isUnique: boolean): string {
   const { resource, where, skip, after } = selection;
   if (!isUnique || skip > 0 || after) return page(b, selection, row, within, 1);
   return `${resource.sql} ${row.alias} where ${all(within, visible(b, resource, where, row))}`;
 }
 
-function included(b: Builder, relation: Relation, scope: Selection, parent: Row): string {
+function included(b: Builder, relation: Relation, scope: Selection, parent: AliasedRow): string {
   const { join, onward, target } = relation;
   const selection = { ...scope, where: and(scopeOf(relation), scope.where) };
   const row = {
-    ...newRow(b, relation.many ? 'set' : parent.shape),
+    ...aliasRow(b, relation.many ? 'set' : parent.shape),
     parent: onward ? undefined : { join, row: parent },
   };
-  const link = newRow(b, 'set');
+  const link = aliasRow(b, 'set');
   const within = onward
     ? `exists(select from ${join.target.sql} ${link.alias} where ${all(joined(b, join, parent, link), joined(b, onward, link, row), readable(b, join.target, link))})`
     : joined(b, join, parent, row);
@@ -129,7 +145,7 @@ function included(b: Builder, relation: Relation, scope: Selection, parent: Row)
 }
 
 function one(b: Builder, selection: Selection, isUnique: boolean): string {
-  const row = newRow(b, isUnique ? 'probe' : 'set');
+  const row = aliasRow(b, isUnique ? 'probe' : 'set');
   const isWhole = !selection.fields && selection.includes.length === 0;
   const columns = `${rowJson(b, selection, row)} as body${isWhole ? '' : `, ${rowTag(b, selection.resource, row)} as tag`}`;
   const mayBeLarge = mostRowBytes(b, selection) > b.limits.responseBytes;
@@ -138,31 +154,31 @@ function one(b: Builder, selection: Selection, isUnique: boolean): string {
     : 'x.body';
   // The first part of a tag is the whole row's, which `If-Match` compares. The second is this response's.
   const tag = isWhole ? 'md5(x.body)' : `concat(x.tag, '-', md5(x.body))`;
-  return `select ${body} as body, ${tag} as mark from (select ${columns} from ${single(b, selection, row, 'true', isUnique)} offset 0) x`;
+  return `select ${body} as body, ${tag} as meta from (select ${columns} from ${single(b, selection, row, 'true', isUnique)} offset 0) x`;
 }
 
 /** `from ... where ...` for the rows that the caller may read and that meet the condition. */
-export function matching(b: Builder, { resource }: Place, where: Condition, row: Row): string {
+export function matching(b: Builder, { resource }: RowSource, where: Condition, row: AliasedRow): string {
   return `from ${resource.sql} ${row.alias} where ${visible(b, resource, where, row)}`;
 }
 
-function body(b: Builder, operation: Operation & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
-  const here = rowsAt(operation);
-  if ('where' in operation) {
-    const rows = matching(b, operation, and(here, operation.where), newRow(b, operation.id ? 'probe' : 'set'));
-    return operation.kind === 'count'
-      ? `select concat('{"count":', count(*), '}') as body, ${NO_MARK} ${rows}`
-      : `select concat('{"exists":', exists(select ${rows})::text, '}') as body, ${NO_MARK}`;
+function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
+  const here = rowsAt(query);
+  if ('where' in query) {
+    const rows = matching(b, query, and(here, query.where), aliasRow(b, query.id ? 'probe' : 'set'));
+    return query.kind === 'count'
+      ? `select concat('{"count":', count(*), '}') as body, ${NO_META} ${rows}`
+      : `select concat('{"exists":', exists(select ${rows})::text, '}') as body, ${NO_META}`;
   }
-  const selection = { ...operation.selection, where: and(here, operation.selection.where) };
-  if (operation.kind === 'one') return one(b, selection, isOneRow(operation));
-  return list(b, selection, newRow(b, 'set'), 'true', operation.paged ? 'paged' : 'whole');
+  const selection = { ...query.selection, where: and(here, query.selection.where) };
+  if (query.kind === 'one') return one(b, selection, isOneRow(query));
+  return list(b, selection, aliasRow(b, 'set'), 'true', query.paged ? 'paged' : 'whole');
 }
 
 /** A SELECT that gives no row when the row asked for, or the parent, is not there for the caller. */
-export function compileRead(b: Builder, operation: Operation & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
-  const { parent } = operation;
-  const select = body(b, operation);
-  if (!parent || operation.kind === 'one') return select;
-  return `select * from (${select}) x where exists(select ${matching(b, parent, byKey(parent), newRow(b, 'probe'))})`;
+export function compileRead(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
+  const { parent } = query;
+  const select = body(b, query);
+  if (!parent || query.kind === 'one') return select;
+  return `select * from (${select}) x where exists(select ${matching(b, parent, byKey(parent), aliasRow(b, 'probe'))})`;
 }

@@ -1,42 +1,51 @@
-// Each kind of write as a sequence of guards, inserts, updates and deletes. Each gives the SELECT of its outcome.
+// Each kind of write as a sequence of guards, inserts, updates and deletes. Each gives the SELECT of its result.
 import { UNGUARDED } from '../../access/grants.ts';
 import { ApiError, quote } from '../../errors.ts';
 import { fieldAt } from '../../model/resource.ts';
-import { byKey, linkAt, linksTo, notFound, rowsAt, tiesAt } from '../../query/row-source.ts';
-import { ALWAYS, and, type Operation } from '../../query/tree.ts';
+import { byKey, linkAt, linksTo, notFound, routeKeysAt, rowsAt } from '../../query/row-source.ts';
+import { ALWAYS, and, type Query } from '../../query/tree.ts';
 import type { Builder, Check } from '../builder.ts';
-import { column, newRow } from '../condition.ts';
+import { aliasRow, column } from '../condition.ts';
 import { matching } from '../read/select.ts';
 import { deleteRows } from './delete.ts';
 import { guardRow } from './guard.ts';
 import { insertRows, ROW_NUMBER } from './insert.ts';
-import { atMostOne, guardParent, linkTable, linkTies, parentTies, type Ties, tableOf, type Write } from './parent.ts';
-import { hasKey, keysOf, STORED } from './parts.ts';
-import { countJson, outcome, writtenJson } from './result.ts';
+import {
+  atMostOne,
+  guardParent,
+  linkKeys,
+  linkTable,
+  parentKeys,
+  type RouteKeys,
+  tableOf,
+  type Write,
+} from './parent.ts';
+import { hasKey, keysOf, OLD_ROWS } from './parts.ts';
+import { countJson, writeResult, writtenJson } from './result.ts';
 import { updateRows } from './update.ts';
 import { linking, upsert } from './upsert.ts';
 
-const mustExist = (operation: Operation): Check[] => [[`not exists(select from ${STORED})`, () => notFound(operation)]];
+const mustExist = (query: Query): Check[] => [[`not exists(select from ${OLD_ROWS})`, () => notFound(query)]];
 
-function create(b: Builder, operation: Write<'create'>): string {
-  const { resource, parent, rows, many } = operation;
-  const link = linkAt(operation);
+function create(b: Builder, query: Write<'create'>): string {
+  const { resource, parent, rows, many } = query;
+  const link = linkAt(query);
   const checks: Check[] = [];
   if (parent && !parent.relation.many) {
     const message = `This ${quote(parent.resource.name)} row already has its ${quote(parent.relation.name)}. Update that instead.`;
-    const existing = matching(b, operation, rowsAt(operation), newRow(b, 'probe', UNGUARDED));
+    const existing = matching(b, query, rowsAt(query), aliasRow(b, 'probe', UNGUARDED));
     checks.push([`exists(select ${existing})`, () => new ApiError('CONFLICT', message)]);
   }
   const created = insertRows(b, {
-    ...tableOf(operation),
+    ...tableOf(query),
     rows,
     checks,
-    ties: new Map(parent && !link ? parentTies(b, parent) : []),
+    routeKeys: new Map(parent && !link ? parentKeys(b, parent) : []),
   });
   const writes = [created];
   if (link) {
-    const key = `(${keysOf(created.stash)} -> (${ROW_NUMBER}::int - 1))`;
-    const targets: Ties = link.onward.from.map((field, i) => [
+    const key = `(${keysOf(created.variable)} -> (${ROW_NUMBER}::int - 1))`;
+    const targets: RouteKeys = link.onward.from.map((field, i) => [
       field,
       () =>
         `(select ${column(fieldAt(link.onward.to, i), 'x')} from ${resource.sql} x where ${hasKey(created, 'x', key)})`,
@@ -44,37 +53,37 @@ function create(b: Builder, operation: Write<'create'>): string {
     writes.push(
       insertRows(b, {
         ...linkTable(link),
-        rows: operation.links ?? [],
-        ...linkTies(b, link, targets),
+        rows: query.links ?? [],
+        ...linkKeys(b, link, targets),
       }),
     );
   }
   const json = writtenJson(b, created);
-  return outcome(b, writes, many ? `concat('[', ${json}, ']')` : `coalesce(${json}, '{}')`, !many);
+  return writeResult(b, writes, many ? `concat('[', ${json}, ']')` : `coalesce(${json}, '{}')`, !many);
 }
 
-function update(b: Builder, operation: Write<'update'>): string {
-  const { where, body, replace, ifMatch } = operation;
+function update(b: Builder, query: Write<'update'>): string {
+  const { where, body, replace, ifMatch } = query;
   const updated = updateRows(b, {
-    ...tableOf(operation),
-    where: and(rowsAt(operation), where ?? ALWAYS),
+    ...tableOf(query),
+    where: and(rowsAt(query), where ?? ALWAYS),
     shape: where ? 'set' : 'probe',
-    change: body,
+    data: body,
     replace,
     ifMatch,
-    ties: tiesAt(operation),
-    checks: where ? [] : [...mustExist(operation), ...atMostOne(operation)],
+    routeKeys: routeKeysAt(query),
+    checks: where ? [] : [...mustExist(query), ...atMostOne(query)],
   });
-  return outcome(b, [updated], where ? countJson(updated) : `coalesce(${writtenJson(b, updated)}, '{}')`, !where);
+  return writeResult(b, [updated], where ? countJson(updated) : `coalesce(${writtenJson(b, updated)}, '{}')`, !where);
 }
 
-function remove(b: Builder, operation: Write<'delete'>): string {
-  const { resource, parent, id, where, ifMatch } = operation;
-  const link = linkAt(operation);
-  const table = tableOf(operation);
+function remove(b: Builder, query: Write<'delete'>): string {
+  const { resource, parent, id, where, ifMatch } = query;
+  const link = linkAt(query);
+  const table = tableOf(query);
   if (link && id && !link.cascades) {
     // The link has to go first, but the grant on the target may rest on it. So that is decided before either goes.
-    guardRow(b, operation, { action: 'delete', lock: 'update', ifMatch });
+    guardRow(b, query, { action: 'delete', lock: 'update', ifMatch });
     const unlinked = deleteRows(b, {
       ...linkTable(link),
       where: linksTo(link, byKey({ resource, id })),
@@ -84,33 +93,33 @@ function remove(b: Builder, operation: Write<'delete'>): string {
       { ...b, grants: UNGUARDED },
       { ...table, where: byKey({ resource, id }), shape: 'probe' },
     );
-    return outcome(b, [unlinked, deleted], countJson(deleted), false);
+    return writeResult(b, [unlinked, deleted], countJson(deleted), false);
   }
   const deleted = deleteRows(b, {
     ...table,
-    where: and(rowsAt(operation), where ?? ALWAYS),
+    where: and(rowsAt(query), where ?? ALWAYS),
     shape: where ? 'set' : 'probe',
     ifMatch,
-    checks: [...(parent && !where ? mustExist(operation) : []), ...(id ? atMostOne(operation) : [])],
+    checks: [...(parent && !where ? mustExist(query) : []), ...(id ? atMostOne(query) : [])],
   });
-  return outcome(b, [deleted], countJson(deleted), false);
+  return writeResult(b, [deleted], countJson(deleted), false);
 }
 
 export function compileWrite(
   b: Builder,
-  operation: Write<'create' | 'update' | 'upsert' | 'delete' | 'link' | 'unlink'>,
+  query: Write<'create' | 'update' | 'upsert' | 'delete' | 'link' | 'unlink'>,
 ): string {
-  guardParent(b, operation);
-  switch (operation.kind) {
+  guardParent(b, query);
+  switch (query.kind) {
     case 'create':
-      return create(b, operation);
+      return create(b, query);
     case 'update':
-      return update(b, operation);
+      return update(b, query);
     case 'upsert':
-      return upsert(b, operation);
+      return upsert(b, query);
     case 'delete':
-      return remove(b, operation);
+      return remove(b, query);
     default:
-      return linking(b, operation);
+      return linking(b, query);
   }
 }

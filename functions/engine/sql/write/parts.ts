@@ -6,42 +6,42 @@ import { arrayText } from '../../model/postgres-text.ts';
 import type { Field, Resource } from '../../model/resource.ts';
 import { ALWAYS, type Condition } from '../../query/tree.ts';
 import { type Builder, type Check, sqlType } from '../builder.ts';
-import { all, column, equatable, granted, newRow, type Row, visible } from '../condition.ts';
-import { type Declared, generatedAs } from '../from-drizzle.ts';
+import { type AliasedRow, aliasRow, all, column, equatable, granted, visible } from '../condition.ts';
+import { type DefaultValue, generatedAs } from '../from-drizzle.ts';
 import { rowTag } from '../json.ts';
 
 // No table can be mistaken for these by accident.
-export const STORED = '"rowgate stored"';
-export const CANDIDATE = '"rowgate candidate"';
+export const OLD_ROWS = '"rowgate old"';
+export const NEW_ROWS = '"rowgate new"';
 const VERDICT = '"rowgate verdict"';
 export const PASSED = `(select refused from ${VERDICT}) is null`;
 
 /** A table to write, and the fields that tell its rows apart: its key, or for a link table without one, its two ends. */
-export interface Table {
+export interface KeyedTable {
   readonly resource: Resource;
   readonly key: readonly Field[];
 }
 
-/** The rows that a step wrote. The stash holds their keys, or for a delete their count and perhaps the rows. */
-export interface Written extends Table {
+/** The rows that a statement wrote. The variable holds their keys, or for a delete their count and perhaps the rows. */
+export interface WrittenRows extends KeyedTable {
   readonly action: 'create' | 'update' | 'delete';
-  readonly stash: string;
+  readonly variable: string;
 }
 
-export function sameKey({ key }: Table, a: string, b: string): string {
+export function sameKey({ key }: KeyedTable, a: string, b: string): string {
   return all(...key.map((field) => `${column(field, a)} = ${column(field, b)}`));
 }
 
-export function keysOf(stash: string): string {
-  return `(select current_setting(${stash})::jsonb)`;
+export function keysOf(variable: string): string {
+  return `(select current_setting(${variable})::jsonb)`;
 }
 
 /** Whether the row has the key in `json`, an array of text. */
-export function hasKey({ key }: Table, alias: string, json: string): string {
+export function hasKey({ key }: KeyedTable, alias: string, json: string): string {
   return all(...key.map((field, i) => `${column(field, alias)} = (${json} ->> ${i})::${sqlType(field.type)}`));
 }
 
-/** Ends a write's WITH: `write` runs under the alias `w` if no check holds, and `result` of its rows is stashed. */
+/** Ends a write's WITH: `write` runs under the alias `w` if no check holds, and `result` of its rows goes into a variable. */
 export function guardedWrite(
   b: Builder,
   tables: readonly string[],
@@ -49,31 +49,37 @@ export function guardedWrite(
   write: string,
   result: string,
 ): string {
-  const stash = b.stash();
+  const variable = b.variable();
   const parts = [
     ...tables,
     `${VERDICT} as materialized (select ${b.raise(...checks)} as refused)`,
     `"rowgate written" as (${write})`,
   ];
-  b.step(
-    `with ${parts.join(', ')} select set_config(${stash}, ${result}, true) is null, ${PASSED} from "rowgate written" w`,
+  b.add(
+    `with ${parts.join(', ')} select set_config(${variable}, ${result}, true) is null, ${PASSED} from "rowgate written" w`,
   );
-  return stash;
+  return variable;
 }
 
-export function writtenKeys({ key }: Table): string {
+export function writtenKeys({ key }: KeyedTable): string {
   return `coalesce(json_agg(array[${key.map((field) => `${column(field, 'w')}::text`).join(', ')}]), '[]')::text`;
 }
 
-export function returningKey({ key }: Table, alias: string): string {
+export function returningKey({ key }: KeyedTable, alias: string): string {
   return key.map((field) => column(field, alias)).join(', ');
 }
 
 /** Locks the matching rows in key order, so that two bulk writes cannot deadlock, and reads their latest values. */
-export function storedRows(b: Builder, table: Table, where: Condition, shape: Row['shape'], lock: string): string {
-  const row = newRow(b, shape);
+export function oldRows(
+  b: Builder,
+  table: KeyedTable,
+  where: Condition,
+  shape: AliasedRow['shape'],
+  lock: string,
+): string {
+  const row = aliasRow(b, shape);
   const rows = `${table.resource.sql} ${row.alias} where ${visible(b, table.resource, where, row)}`;
-  return `${STORED} as materialized (select ${row.alias}.* from ${rows} order by ${returningKey(table, row.alias)} for ${lock} of ${row.alias})`;
+  return `${OLD_ROWS} as materialized (select ${row.alias}.* from ${rows} order by ${returningKey(table, row.alias)} for ${lock} of ${row.alias})`;
 }
 
 /** A check that the action is granted on every row of `from`, unless it always is. */
@@ -82,7 +88,7 @@ export function grantCheck(
   resource: Resource,
   action: string,
   from: string,
-  row: Row,
+  row: AliasedRow,
   only = 'true',
 ): Check[] {
   const grant = b.grants.row(resource, action);
@@ -99,13 +105,18 @@ export function stale(): ApiError {
   );
 }
 
-export function hasTag(b: Builder, resource: Resource, tags: readonly string[], row: Row): string {
+export function hasTag(b: Builder, resource: Resource, tags: readonly string[], row: AliasedRow): string {
   return tags.includes('*') ? 'true' : `${rowTag(b, resource, row)} = any(${b.param(arrayText(tags))}::text[])`;
 }
 
-export function tagCheck(b: Builder, resource: Resource, tags: readonly string[] | undefined, row: Row): Check[] {
+export function tagCheck(
+  b: Builder,
+  resource: Resource,
+  tags: readonly string[] | undefined,
+  row: AliasedRow,
+): Check[] {
   return tags
-    ? [[`not exists(select from ${STORED} ${row.alias} where ${hasTag(b, resource, tags, row)})`, stale]]
+    ? [[`not exists(select from ${OLD_ROWS} ${row.alias} where ${hasTag(b, resource, tags, row)})`, stale]]
     : [];
 }
 
@@ -129,8 +140,8 @@ export function isSame(field: Field, stored: string, sent: string): string {
   return `(${same} or (${cut}) is true)`;
 }
 
-export function declaredSql(b: Builder, field: Field, declared: Declared): string {
-  return 'sql' in declared ? declared.sql : b.value(declared.text, field.type);
+export function defaultSql(b: Builder, field: Field, defaultValue: DefaultValue): string {
+  return 'sql' in defaultValue ? defaultValue.sql : b.value(defaultValue.text, field.type);
 }
 
 function fieldsIn(condition: Condition): readonly Field[] {
@@ -146,11 +157,11 @@ export function decisiveFields(b: Builder, resource: Resource, action: string, s
 }
 
 /** The rows as they would be stored. `select` gives every column but the generated ones, which are worked out from it. */
-export function candidateRows(select: string, generated: readonly Field[], resource: Resource): string {
+export function newRows(select: string, generated: readonly Field[], resource: Resource): string {
   const computed = generated.map((field) => `, ${generatedAs(field)}::${sqlType(field.type)} as ${field.sql}`);
   // Under the table's own name, in case an expression qualifies its columns.
   const name = /"(?:[^"]|"")*"$/.exec(resource.sql)?.[0];
-  return `${CANDIDATE} as materialized (select *${computed.join('')} from (${select}) ${name})`;
+  return `${NEW_ROWS} as materialized (select *${computed.join('')} from (${select}) ${name})`;
 }
 
 export function isComputed(field: Field): boolean {

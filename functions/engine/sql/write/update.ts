@@ -3,40 +3,40 @@ import { refusal } from '../../access/grants.ts';
 import { validationError } from '../../errors.ts';
 import type { Field } from '../../model/resource.ts';
 import { readOnly } from '../../query/parse-body.ts';
-import { ALWAYS, and, type Change, type Condition } from '../../query/tree.ts';
+import { ALWAYS, and, type Condition, type RowData } from '../../query/tree.ts';
 import type { Builder, Check } from '../builder.ts';
-import { all, column, fieldReadable, granted, newRow, type Row } from '../condition.ts';
+import { type AliasedRow, aliasRow, all, column, fieldReadable, granted } from '../condition.ts';
 import { databaseDefault, onUpdate, runtimeDefault } from '../from-drizzle.ts';
 import { valueJson } from '../json.ts';
 import {
-  CANDIDATE,
-  candidateRows,
   decisiveFields,
-  declaredSql,
+  defaultSql,
   fixed,
   grantCheck,
   guardedWrite,
   isComputed,
   isSame,
+  type KeyedTable,
+  NEW_ROWS,
+  newRows,
+  OLD_ROWS,
+  oldRows,
   PASSED,
   returningKey,
-  STORED,
   sameKey,
-  storedRows,
-  type Table,
   tagCheck,
-  type Written,
+  type WrittenRows,
   writtenKeys,
 } from './parts.ts';
 
-export interface Update extends Table {
+export interface Update extends KeyedTable {
   readonly where: Condition;
-  readonly shape: Row['shape'];
-  readonly change: Change;
+  readonly shape: AliasedRow['shape'];
+  readonly data: RowData;
   readonly replace?: boolean | undefined;
   readonly ifMatch?: readonly string[] | undefined;
   /** Fields beside the key that may be sent but not changed. */
-  readonly ties?: readonly Field[];
+  readonly routeKeys?: readonly Field[];
   /** Leaves alone, and asks no grant for, a row that already has these values. */
   readonly onlyIfDifferent?: boolean;
   /** About how many rows matched. They come before the grants. */
@@ -44,43 +44,43 @@ export interface Update extends Table {
 }
 
 /** Whether the stored row already has the sent value, and the caller could have read it there. */
-function unchanged(b: Builder, field: Field, { values }: Change, row: Row): string {
+function unchanged(b: Builder, field: Field, { values }: RowData, row: AliasedRow): string {
   const same = isSame(field, column(field, row.alias), b.value(values.get(field) ?? null, field.type));
   return `(${all(fieldReadable(b, field, row), same)}) is true`;
 }
 
 /** SQL for a field's new value, or undefined if it keeps the old one. */
-function newValue(b: Builder, field: Field, { change, replace }: Update, row: Row): string | undefined {
+function newValue(b: Builder, field: Field, { data, replace }: Update, row: AliasedRow): string | undefined {
   const stored = column(field, row.alias);
   const touched = onUpdate(field);
-  if (change.values.has(field)) {
-    const sent = b.value(change.values.get(field) ?? null, field.type);
+  if (data.values.has(field)) {
+    const sent = b.value(data.values.get(field) ?? null, field.type);
     if (touched)
-      return `case when ${unchanged(b, field, change, row)} then ${declaredSql(b, field, touched)} else ${sent} end`;
+      return `case when ${unchanged(b, field, data, row)} then ${defaultSql(b, field, touched)} else ${sent} end`;
     // Sending back what was read must not cost the digits that the wire does not carry.
     const isLossy = ['timestamp', 'numeric', 'json'].includes(field.type.kind);
-    return isLossy ? `case when ${unchanged(b, field, change, row)} then ${stored} else ${sent} end` : sent;
+    return isLossy ? `case when ${unchanged(b, field, data, row)} then ${stored} else ${sent} end` : sent;
   }
-  if (touched) return declaredSql(b, field, touched);
-  if (!replace || field.hidden || field.numbered || change.echoes?.has(field)) return undefined;
-  const fallback = change.defaults.has(field) ? { text: change.defaults.get(field) ?? null } : undefined;
-  const reset = declaredSql(b, field, fallback ?? runtimeDefault(field) ?? databaseDefault(field));
+  if (touched) return defaultSql(b, field, touched);
+  if (!replace || field.hidden || field.numbered || data.unstorable?.has(field)) return undefined;
+  const defaultValue = data.defaults.has(field) ? { text: data.defaults.get(field) ?? null } : undefined;
+  const reset = defaultSql(b, field, defaultValue ?? runtimeDefault(field) ?? databaseDefault(field));
   // Leaving out a field that one may not read or write is not a wish to clear it.
   const grant = and(b.grants.field(field, 'read'), b.grants.field(field, 'update'));
   return grant === ALWAYS ? reset : `case when ${granted(b, grant, row)} then ${reset} else ${stored} end`;
 }
 
-export function updateRows(b: Builder, update: Update): Written {
-  const { resource, key, change, shape, ties = [] } = update;
-  const isFixed = (field: Field): boolean => field.generated || key.includes(field) || ties.includes(field);
-  const [before, after] = [newRow(b, shape), newRow(b, shape)];
-  const stored = `${STORED} ${before.alias}`;
-  // A candidate carries its stored values along. Joining the two could be planned as a loop over every pair.
+export function updateRows(b: Builder, update: Update): WrittenRows {
+  const { resource, key, data, shape, routeKeys = [] } = update;
+  const isFixed = (field: Field): boolean => field.generated || key.includes(field) || routeKeys.includes(field);
+  const [before, after] = [aliasRow(b, shape), aliasRow(b, shape)];
+  const stored = `${OLD_ROWS} ${before.alias}`;
+  // A new row carries its old values along. Joining the two could be planned as a loop over every pair.
   const was = [...resource.fields.values()].map((field, i) => [field, `"rowgate ${i}"`] as const);
   const restored = was.map(([field, name]) => `${after.alias}.${name} as ${field.sql}`);
-  const both = `${CANDIDATE} ${after.alias}, lateral (select ${restored.join(', ')}) ${before.alias}`;
+  const both = `${NEW_ROWS} ${after.alias}, lateral (select ${restored.join(', ')}) ${before.alias}`;
   const differs = update.onlyIfDifferent
-    ? `not (${all(...[...change.values.keys()].map((field) => unchanged(b, field, change, before)))})`
+    ? `not (${all(...[...data.values.keys()].map((field) => unchanged(b, field, data, before)))})`
     : 'true';
 
   const checks = [
@@ -88,23 +88,23 @@ export function updateRows(b: Builder, update: Update): Written {
     ...grantCheck(b, resource, 'update', stored, before, differs),
     ...tagCheck(b, resource, update.ifMatch, before),
   ];
-  for (const field of change.values.keys()) {
-    const grant = change.sent.has(field) ? b.grants.field(field, 'update') : ALWAYS;
+  for (const field of data.values.keys()) {
+    const grant = data.sent.has(field) ? b.grants.field(field, 'update') : ALWAYS;
     if (isFixed(field)) {
       const error = (): ReturnType<Check[1]> =>
         field.generated && !key.includes(field) ? validationError(resource.name, [readOnly(field.name)]) : fixed(field);
-      checks.push([`exists(select from ${stored} where not ${unchanged(b, field, change, before)})`, error]);
+      checks.push([`exists(select from ${stored} where not ${unchanged(b, field, data, before)})`, error]);
     } else if (grant !== ALWAYS) {
       const allowed = `${granted(b, grant, before)} and ${granted(b, grant, after)}`;
       checks.push([
-        `exists(select from ${both} where not ${unchanged(b, field, change, before)} and (${allowed}) is not true)`,
+        `exists(select from ${both} where not ${unchanged(b, field, data, before)} and (${allowed}) is not true)`,
         () =>
           refusal(b.grants, 'update', `${resource.name}.${field.name}`, ' Leave it out, or send it as you read it.'),
       ]);
     }
   }
   checks.push(...grantCheck(b, resource, 'update', both, after, differs));
-  for (const [field, { json, problems }] of change.echoes ?? []) {
+  for (const [field, { json, problems }] of data.unstorable ?? []) {
     const same = all(
       fieldReadable(b, field, before),
       `(${valueJson(b, field, before.alias)})::jsonb = ${b.param(json)}::jsonb`,
@@ -123,7 +123,7 @@ export function updateRows(b: Builder, update: Update): Written {
     ...fields.map((field) => `${values.get(field) ?? column(field, before.alias)} as ${field.sql}`),
     ...was.map(([field, name]) => `${column(field, before.alias)} as ${name}`),
   ];
-  const computed = [...decisiveFields(b, resource, 'update', change.sent)].filter(isComputed);
+  const computed = [...decisiveFields(b, resource, 'update', data.sent)].filter(isComputed);
   const assigned = fields
     .filter((field) => values.get(field))
     .map((field) => `${field.sql} = ${column(field, after.alias)}`);
@@ -132,8 +132,8 @@ export function updateRows(b: Builder, update: Update): Written {
       ? `update ${resource.sql} w set ${assigned.join(', ')} from ${both} where ${all(sameKey(update, 'w', after.alias), differs, PASSED)} returning ${returningKey(update, 'w')}`
       : `select ${returningKey(update, before.alias)} from ${stored} where ${differs}`;
   const tables = [
-    storedRows(b, update, update.where, shape, 'no key update'),
-    candidateRows(`select ${selected.join(', ')} from ${stored}`, computed, resource),
+    oldRows(b, update, update.where, shape, 'no key update'),
+    newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource),
   ];
-  return { resource, key, action: 'update', stash: guardedWrite(b, tables, checks, write, writtenKeys(update)) };
+  return { resource, key, action: 'update', variable: guardedWrite(b, tables, checks, write, writtenKeys(update)) };
 }

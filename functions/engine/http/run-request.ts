@@ -1,0 +1,35 @@
+// Runs a request, or the requests of a batch, as one transaction, under the Idempotency-Key if there is one.
+
+import { execute } from '../app/execute.ts';
+import { ApiError } from '../errors.ts';
+import { parseKey } from '../run/idempotency.ts';
+import type { RequestState } from '../run/state.ts';
+import type { HttpRequest, HttpResponse, ParsedRequest } from './route.ts';
+import { isSafe } from './route.ts';
+
+export function idempotencyKey(request: HttpRequest): string | undefined {
+  return isSafe(request.method) ? undefined : request.header('Idempotency-Key');
+}
+
+/** Gives the response to `parsed`, which for a batch stands for all of its requests. */
+export async function runRequest(
+  state: RequestState,
+  request: HttpRequest,
+  parsed: ParsedRequest,
+): Promise<HttpResponse> {
+  const header = idempotencyKey(request);
+  const identity = (): unknown[] => [
+    request.method,
+    new URL(request.address).pathname,
+    request.parameters,
+    request.body,
+    request.header('If-Match'),
+  ];
+  const key = header === undefined ? undefined : parseKey(state, header, identity());
+  // Last in line, so that a guest who may not write at all is told that first. It undoes whatever came before.
+  const { results, replayed } = await (key instanceof ApiError
+    ? execute(state, [...parsed.queries, { kind: 'fail', error: key }])
+    : execute(state, parsed.queries, key));
+  const response = parsed.respond(results);
+  return replayed ? { ...response, headers: { ...response.headers, 'Idempotent-Replayed': 'true' } } : response;
+}
