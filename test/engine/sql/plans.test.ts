@@ -1,7 +1,4 @@
 // The plans of the statements that the Worker really sends for the benchmark's requests.
-import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import { text as readText } from 'node:stream/consumers';
 import pg from 'pg';
 // Always on workerd, since the statements are recorded on their way to the gateway.
 import { createTestDatabase, startApi, type TestApi, type TestDatabase } from 'rowgate/testing';
@@ -9,8 +6,8 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { seed } from '../../../bench/data-set.ts';
 import { JWT_SECRET, WORKLOADS } from '../../../bench/names.ts';
 import { pageAfter, requestOf, tokenOf, withFilter } from '../../../bench/workloads.ts';
-import { type Gateway, startGateway } from '../../../toolkit/local/gateway.ts';
 import { queryOn } from '../../../toolkit/migrate/connect.ts';
+import { startRecorder } from '../../support/record-statements.ts';
 
 // 20,000 projects and 200,000 transfers.
 const USERS = 2000;
@@ -20,37 +17,25 @@ const LARGE = ['users', 'teams', 'projects', 'transfers', 'rowgate_sessions'];
 const MOST_ROWS = 3000;
 
 let database: TestDatabase;
-let gateway: Gateway;
-let recorder: Server;
+let recorder: Awaited<ReturnType<typeof startRecorder>>;
 let api: TestApi;
 let client: pg.Client;
 let token: string;
-let sent = [];
 
 beforeAll(async () => {
   database = await createTestDatabase({ schema: 'schema/index.ts' });
   client = new pg.Client(database.url);
   await client.connect();
   await seed(queryOn(client), USERS);
-  gateway = await startGateway(database.url);
-  recorder = createServer(async (request, response) => {
-    const body = await readText(request);
-    const payload = JSON.parse(body);
-    sent = payload.queries ?? [payload];
-    const headers = Object.entries(request.headers).filter(([name]) => name.startsWith('neon-'));
-    const answer = await fetch(gateway.url, { method: 'POST', headers, body });
-    response.writeHead(answer.status).end(await answer.text());
-  });
-  await once(recorder.listen(0, '127.0.0.1'), 'listening');
-  const env = { JWT_SECRET, NEON_FETCH_ENDPOINT: `http://127.0.0.1:${recorder.address().port}/sql` };
+  recorder = await startRecorder(database.url);
+  const env = { JWT_SECRET, NEON_FETCH_ENDPOINT: recorder.url };
   api = await startApi({ database: database.url, env });
   token = await tokenOf(CALLER);
 });
 
 afterAll(async () => {
   await api?.stop();
-  recorder?.close();
-  await Promise.all([gateway?.stop(), client?.end()]);
+  await Promise.all([recorder?.stop(), client?.end()]);
   await database?.drop();
 });
 
@@ -58,13 +43,12 @@ const nodesOf = (plan) => [plan, ...(plan.Plans ?? []).flatMap(nodesOf)];
 
 /** Makes the request, runs its statements again under EXPLAIN, and gives every scan of a large table. */
 async function scansOf({ method = 'GET', path }, mode) {
-  sent = [];
   const response = await api.request(method, path, { token });
   expect(response.status, response.text).toBe(method === 'GET' ? 200 : 204);
   const nodes = [];
   await client.query(`begin; set local jit = off; set local plan_cache_mode = force_${mode}_plan`);
   try {
-    for (const { query, params } of sent) {
+    for (const { query, params } of recorder.sent()) {
       const values = params.map((value) => (value === null ? 'null' : pg.escapeLiteral(String(value))));
       await client.query(`prepare probe as ${query}`);
       const { rows } = await client.query(
