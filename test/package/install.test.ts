@@ -17,23 +17,16 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { withConnection } from '../../toolkit/migrate/connect.ts';
 import { codeBlocksOf } from '../support/code-blocks.ts';
 import { followTutorial } from './follow-tutorial.ts';
+import { packWorkingTree } from './pack.ts';
 import { npmStart, sh } from './user-shell.ts';
 
 const root = mkdtempSync(join(tmpdir(), 'rowgate-package-'));
 const repository = join(root, 'repository');
-const tarball = join(root, `rowgate-${JSON.parse(readFileSync('package.json', 'utf8')).version}.tgz`);
 const read = (...path) => readFileSync(join(...path), 'utf8');
 
-// A copy of the working tree, so that uncommitted work is tested and packing leaves the checkout alone.
+let tarball: string;
 beforeAll(async () => {
-  const files = (await sh('git ls-files -z --cached --others --exclude-standard', '.')).split('\0');
-  for (const file of files.filter(existsSync)) cpSync(file, join(repository, file));
-  await sh(
-    'git init -q; git add -A; git -c user.name=test -c user.email=test@example.test commit -qm copy',
-    repository,
-  );
-  symlinkSync(resolve('node_modules'), join(repository, 'node_modules'));
-  await sh(`npm pack --pack-destination ${root}`, repository);
+  tarball = await packWorkingTree(repository);
 });
 afterAll(() => rmSync(root, { recursive: true, force: true }));
 

@@ -35,15 +35,33 @@ export async function sh(script: string, cwd: string): Promise<string> {
   return output();
 }
 
+/** Waits until a script that runs Rowgate is ready. The caller stops it. */
+export async function startServer(script: string, cwd: string) {
+  const { child, done, output } = launch(script, cwd);
+  const hasEnded = () => child.exitCode !== null || child.signalCode !== null;
+  const stop = async () => {
+    if (!hasEnded()) process.kill(-child.pid, 'SIGINT');
+    await done;
+  };
+  try {
+    await vi.waitUntil(() => output().includes('Ready.') || hasEnded(), { timeout: 240_000, interval: 200 });
+    expect(hasEnded(), output()).toBe(false);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  return { output, stop };
+}
+
+/** Runs `npm start` until the caller stops it. */
+export async function startApp(cwd: string) {
+  const port = await freePort();
+  return { origin: `http://127.0.0.1:${port}`, ...(await startServer(`exec npm start -- --port ${port}`, cwd)) };
+}
+
 /** Runs `npm start` until the test ends, and gives the API's origin. */
 export async function npmStart(cwd: string): Promise<string> {
-  const port = await freePort();
-  const { child, done, output } = launch(`exec npm start -- --port ${port}`, cwd);
-  onTestFinished(async () => {
-    if (child.exitCode === null) process.kill(-child.pid, 'SIGINT');
-    await done;
-  });
-  await vi.waitUntil(() => output().includes('Ready.') || child.exitCode !== null, { timeout: 240_000, interval: 200 });
-  expect(child.exitCode, output()).toBe(null);
-  return `http://127.0.0.1:${port}`;
+  const { origin, stop } = await startApp(cwd);
+  onTestFinished(stop);
+  return origin;
 }
