@@ -7,6 +7,7 @@ import type { FileContent } from './access/decode-text.ts';
 import { parsePolicyFile } from './access/parse-policy.ts';
 import { createPolicy } from './access/policy.ts';
 import { createPolicyCache } from './access/policy-cache.ts';
+import { findRoleFields } from './access/role-fields.ts';
 import { checkReach } from './access/role-graph.ts';
 import { declared, parseRowRoles } from './access/row-roles.ts';
 import type { Accounts } from './accounts/options.ts';
@@ -38,6 +39,11 @@ export interface EngineOptions<S> {
   readonly accounts?: AccountOptions<NoInfer<ResourceName<S>>>;
   /** Outside issuers to trust, or a function from the Worker's variables to them. */
   readonly issuers?: IssuerList;
+  /**
+   * A field that a row role rests on needs a policy line of its own to be written, and a foreign key that a caller sets
+   * must name a row that they may read. New apps have it on.
+   */
+  readonly strictWrites?: boolean;
   readonly limits?: Partial<Limits>;
   /** Makes every PUT replace, as in LoopBack 3. */
   readonly replaceOnPut?: boolean;
@@ -81,7 +87,16 @@ export function buildEngine<S extends object>(options: EngineOptions<S>): Api {
   }
 
   if (options.policy.model !== undefined) checkModel(options.policy.model);
-  const schema: PolicySchema = { model, actions, rowActions, rowRoles };
+  const { strictWrites = false } = options;
+  if (typeof strictWrites !== 'boolean') throw new ConfigurationError('`strictWrites` must be true or false.');
+  const schema: PolicySchema = {
+    model,
+    actions,
+    rowActions,
+    rowRoles,
+    roleFields: findRoleFields(rowRoles),
+    strictWrites,
+  };
   const policy = createPolicy(parsePolicyFile(options.policy.lines).map((row) => checkLine(row, schema)));
   checkReach(policy.lines, policy.graph, schema);
   return {

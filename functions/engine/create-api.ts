@@ -12,7 +12,7 @@ import { handleRequest } from './http/handle-request.ts';
 import { requestIdOf } from './http/request-id.ts';
 import { isSafe, type Route } from './http/route.ts';
 import { createRouter, type Router } from './http/router.ts';
-import { requireKnown } from './model/build-model.ts';
+import { requireKnown } from './model/require-known.ts';
 import { type DocumentationOptions, documentationPages, type Page } from './openapi/pages.ts';
 import { selectRows } from './run/send.ts';
 import { PING } from './sql/stamp.ts';
@@ -32,6 +32,7 @@ const OPTIONS = [
   'methods',
   'accounts',
   'issuers',
+  'strictWrites',
   'limits',
   'replaceOnPut',
   'basePath',

@@ -127,3 +127,12 @@ export function suggest(wrong: string, names: Iterable<string>): string {
   }
   return best === undefined ? '' : ` Did you mean ${quote(best)}?`;
 }
+
+/** For a key that names no row. A row that the caller may not read gets the very same answer. */
+export function unknownReference(context: string, fields: readonly string[]): ApiError {
+  const message = 'refers to a row that does not exist';
+  return validationError(
+    context,
+    (fields.length > 0 ? fields : [context]).map((field) => ({ field, code: 'reference', message })),
+  );
+}

@@ -6,6 +6,7 @@ import { isNamedRole } from '../model/caller.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import type { Condition } from '../query/tree.ts';
 import type { PolicyRow } from './parse-policy.ts';
+import type { RoleFields } from './role-fields.ts';
 
 export interface Rule {
   readonly type: 'p';
@@ -27,7 +28,7 @@ export type Line = Rule | Inheritance;
 
 export type RowRoles = ReadonlyMap<Resource, ReadonlyMap<string, Condition>>;
 
-/** What a policy's lines can name. */
+/** What a policy's lines can name, and how they are read. */
 export interface PolicySchema {
   readonly model: Model;
   /** Each resource's actions: the four standard ones and its remote methods. */
@@ -35,6 +36,9 @@ export interface PolicySchema {
   /** Those of its actions that are decided on a row, where row roles count. */
   readonly rowActions: ReadonlyMap<Resource, readonly string[]>;
   readonly rowRoles: RowRoles;
+  readonly roleFields: RoleFields;
+  /** Role fields count as named, and a key that a caller sets must name a row that they may read. */
+  readonly strictWrites: boolean;
 }
 
 export const CALLER_ROLES = ['$everyone', '$authenticated', '$unauthenticated'];

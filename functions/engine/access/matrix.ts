@@ -45,10 +45,12 @@ export function buildMatrix(schema: PolicySchema, policy: Policy): Matrix {
   const { rowRoles, model } = schema;
   const ofRows = [...new Set([...rowRoles.values()].flatMap((roles) => [...roles.keys()]))].sort();
   const columns = new Map<string, Grants>([
-    ['$unauthenticated', createGrants(policy, rowRoles, ['$everyone', '$unauthenticated'])],
-    ['$authenticated', createGrants(policy, rowRoles, SIGNED_IN)],
-    ...ofRows.map((role) => [role, createGrants(policy, new Map(), [...SIGNED_IN, role])] as const),
-    ...namedSubjects(policy).map((role) => [role, createGrants(policy, rowRoles, [...SIGNED_IN, role])] as const),
+    ['$unauthenticated', createGrants(policy, schema, ['$everyone', '$unauthenticated'])],
+    ['$authenticated', createGrants(policy, schema, SIGNED_IN)],
+    ...ofRows.map(
+      (role) => [role, createGrants(policy, { ...schema, rowRoles: new Map() }, [...SIGNED_IN, role])] as const,
+    ),
+    ...namedSubjects(policy).map((role) => [role, createGrants(policy, schema, [...SIGNED_IN, role])] as const),
   ]);
 
   const row = (resource: Resource, action: string, field?: Field): MatrixRow => {

@@ -122,7 +122,7 @@ export function createPolicyCache(file: Policy, schema: PolicySchema): PolicyCac
           if (known?.assigned === assigned) return known.grants;
           const subjects = subjectsOf(usable(), caller, assigned.filter(isNamedRole));
           const key = subjects.join('\n');
-          const found = grants.get(key) ?? createGrants(usable(), schema.rowRoles, subjects);
+          const found = grants.get(key) ?? createGrants(usable(), schema, subjects);
           grants.set(key, found);
           byCaller.set(caller, { assigned, grants: found });
           return found;

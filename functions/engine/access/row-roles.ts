@@ -2,8 +2,8 @@
 
 import { ApiError, ConfigurationError, quote } from '../errors.ts';
 import { DEFAULT_LIMITS } from '../limits.ts';
-import { requireKnown } from '../model/build-model.ts';
 import { foreignKeyOf } from '../model/constraints.ts';
+import { requireKnown } from '../model/require-known.ts';
 import { fieldAt, type Join, type Model, type Resource, sameFields } from '../model/resource.ts';
 import { startParsing } from '../query/parse-state.ts';
 import { parseWhere } from '../query/parse-where.ts';

@@ -1,6 +1,7 @@
 // Where the built-in accounts live in the app's schema.
+
 import { ConfigurationError, quote } from '../errors.ts';
-import { requireKnown } from '../model/build-model.ts';
+import { requireKnown } from '../model/require-known.ts';
 import type { Field, Model, Resource } from '../model/resource.ts';
 import { HASH_LENGTH } from './passwords.ts';
 
@@ -59,5 +60,7 @@ export function findAccounts(
     refuse(`${quote(password.name)} to hold ${HASH_LENGTH} characters. Make it \`text\``);
   if (signupFields.includes(password.name)) refuse(`${quote(password.name)} to be left out of \`signupFields\``);
   const signup = [...logins.map((login) => login.name), ...signupFields];
+  const locked = signup.find((field) => users.fields.get(field)?.readOnly);
+  if (locked) refuse(`${quote(locked)} not to be \`readOnly\`, since a signup sets it. Make it \`immutable\``);
   return { users, id, logins, signupFields: signup, password, passwordOwner, sessions, loginAttempts };
 }

@@ -2,7 +2,7 @@
 
 import { ROW_ACTIONS } from '../access/check-lines.ts';
 import { ConfigurationError, quote } from '../errors.ts';
-import { requireKnown } from '../model/build-model.ts';
+import { requireKnown } from '../model/require-known.ts';
 import type { AppFunction, Model, Resource } from '../model/resource.ts';
 import type { MethodShape, Verb } from './types.ts';
 

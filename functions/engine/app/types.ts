@@ -109,6 +109,8 @@ export interface Hooks<S, N> {
   afterDelete?(event: Context<S> & { readonly rows: Row<S, N>[] }): unknown;
 }
 
+type Defaults<S, N> = { readonly [F in keyof Data<S, N>]?: Data<S, N>[F] | CallerValue };
+
 export interface ResourceOptions<S, N> {
   /** The URL segment. Default: the resource's name. */
   readonly path?: string;
@@ -116,7 +118,20 @@ export interface ResourceOptions<S, N> {
   readonly public?: boolean;
   readonly hidden?: readonly FieldName<S, N>[];
   /** Values for fields that a create leaves out, such as `caller.id`. */
-  readonly defaults?: { readonly [F in keyof Data<S, N>]?: Data<S, N>[F] | CallerValue };
+  readonly defaults?: Defaults<S, N>;
+  /** Fields that only defaults, hooks and `unguarded` may give a value. A client may send the stored value back. */
+  readonly readOnly?: readonly FieldName<S, N>[];
+  /** Fields that cannot change once their row is created. */
+  readonly immutable?: readonly FieldName<S, N>[];
+  /**
+   * By relation, rows that every create also makes. They need no grant.
+   *
+   * @example
+   * createWith: { members: { userId: caller.id, role: 'admin' } }
+   */
+  readonly createWith?: {
+    readonly [R in RelationName<S, N>]?: Defaults<S, TargetName<S, N, R>> | readonly Defaults<S, TargetName<S, N, R>>[];
+  };
   /** Run after the check of the column's type, on values that are not null. */
   readonly validate?: { readonly [F in FieldName<S, N>]?: ZodType };
   readonly hooks?: Hooks<S, N>;

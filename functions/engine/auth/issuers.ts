@@ -1,8 +1,9 @@
 // Tokens from outside issuers, checked against their published keys.
+
 import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import { ApiError, ConfigurationError, quote } from '../errors.ts';
-import { requireKnown } from '../model/build-model.ts';
 import { type Caller, claimOf, isNamedRole } from '../model/caller.ts';
+import { requireKnown } from '../model/require-known.ts';
 import { isStorable } from '../model/validators.ts';
 import { OWN_ISSUER } from './own-tokens.ts';
 

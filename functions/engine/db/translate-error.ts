@@ -1,5 +1,5 @@
 // Postgres's errors -> the API's. Postgres's own words can hold SQL and other people's values, so none are passed on.
-import { ApiError, quote, validationError } from '../errors.ts';
+import { ApiError, quote, unknownReference, validationError } from '../errors.ts';
 import { constraintsOf, fieldsByColumn } from '../model/constraints.ts';
 import { quoteName } from '../model/field-type.ts';
 import type { Model, Resource } from '../model/resource.ts';
@@ -115,7 +115,7 @@ function violation(error: PostgresError, work: FailedWork): ApiError | undefined
         details: { context, fields },
       });
     case '23503':
-      return invalid(fields, 'reference', 'refers to a row that does not exist');
+      return unknownReference(context, fields);
     case '23502':
       return validationError(context, (fields.length > 0 ? fields : [context]).map(blank));
     case '23514':

@@ -12,12 +12,14 @@ import {
 } from 'drizzle-orm/pg-core';
 import { getTableColumns } from 'drizzle-orm/utils';
 import type { ZodType } from 'zod';
-import { ConfigurationError, quote, suggest } from '../errors.ts';
+import { ConfigurationError, quote } from '../errors.ts';
 import { addRelations } from './build-relations.ts';
 import { CallerValue } from './caller.ts';
 import { fieldsByColumn } from './constraints.ts';
+import { addCreateWith } from './create-with.ts';
 import { type Purpose, purposeOf } from './engine-tables.ts';
 import { type FieldType, quoteName, typeOfColumn } from './field-type.ts';
+import { requireKnown } from './require-known.ts';
 import type { Field, Model, Resource } from './resource.ts';
 import { HOOK_NAMES } from './resource.ts';
 import { validatorOf } from './validators.ts';
@@ -26,12 +28,25 @@ export interface ModelOptions {
   readonly path?: string;
   readonly public?: boolean;
   readonly hidden?: readonly string[];
+  readonly readOnly?: readonly string[];
+  readonly immutable?: readonly string[];
+  readonly createWith?: Readonly<Record<string, unknown>>;
   readonly defaults?: Readonly<Record<string, unknown>>;
   readonly validate?: Readonly<Record<string, ZodType | undefined>>;
   readonly hooks?: Resource['hooks'];
 }
 
-const OPTION_NAMES = ['path', 'public', 'hidden', 'defaults', 'validate', 'hooks'];
+const OPTION_NAMES = [
+  'path',
+  'public',
+  'hidden',
+  'readOnly',
+  'immutable',
+  'createWith',
+  'defaults',
+  'validate',
+  'hooks',
+];
 const SERVED_PURPOSES: readonly (Purpose | undefined)[] = [undefined, 'roleAssignments', 'policies'];
 
 // Drizzle does not know the SQL type of an expression in a view. As jsonb, whatever it is can be shown and compared.
@@ -74,6 +89,8 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
     generated: column?.generated !== undefined || column?.generatedIdentity?.type === 'always' || (numbered && isKey),
     numbered,
     hidden: options.hidden?.includes(name) ?? false,
+    readOnly: options.readOnly?.includes(name) ?? false,
+    immutable: options.immutable?.includes(name) ?? false,
     column,
     defaultValue:
       defaultValue instanceof CallerValue || defaultValue === undefined
@@ -83,16 +100,14 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
   };
 }
 
-export function requireKnown(where: string, what: string, names: Iterable<string>, known: readonly string[]): void {
-  for (const name of names) {
-    if (!known.includes(name))
-      throw new ConfigurationError(`${where}: unknown ${what} ${quote(name)}.${suggest(name, known)}`);
-  }
-}
-
 function buildResource(name: string, table: object, info: TableInfo, options: ModelOptions): Resource {
   const where = `In the options of ${quote(name)}`;
-  const named = [...(options.hidden ?? []), ...Object.keys({ ...options.defaults, ...options.validate })];
+  const listed = (['readOnly', 'immutable'] as const).flatMap((option) => {
+    const names = options[option] ?? [];
+    if (Array.isArray(names)) return names;
+    throw new ConfigurationError(`${where}: \`${option}\` takes a list of fields.`);
+  });
+  const named = [...(options.hidden ?? []), ...listed, ...Object.keys({ ...options.defaults, ...options.validate })];
   requireKnown(where, 'option', Object.keys(options), OPTION_NAMES);
   requireKnown(where, 'field', named, Object.keys(info.columns));
   requireKnown(where, 'hook', Object.keys(options.hooks ?? {}), HOOK_NAMES);
@@ -107,6 +122,7 @@ function buildResource(name: string, table: object, info: TableInfo, options: Mo
     fields,
     key,
     relations: new Map(),
+    createWith: [],
     public: options.public ?? true,
     isView: !is(table, PgTable),
     purpose: purposeOf(table),
@@ -146,5 +162,6 @@ export function buildModel(schema: object, options: Readonly<Record<string, Mode
     throw new ConfigurationError('Export both tables of `policyTables()` from the schema, or neither.');
   }
   addRelations(schema, byTable, new Set(resources.values()));
+  addCreateWith(resources, options);
   return { resources, engineTables };
 }

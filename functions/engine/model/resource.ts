@@ -18,6 +18,10 @@ export interface Field {
   /** A sequence numbers it: an identity or a serial. */
   readonly numbered: boolean;
   readonly hidden: boolean;
+  /** Only defaults and the app's own code give it a value. */
+  readonly readOnly: boolean;
+  /** It keeps the value that its row was created with. */
+  readonly immutable: boolean;
   /** Absent for an expression in a view. */
   readonly column: PgColumn | undefined;
   /** From the resource's options: a value or a `CallerValue`. */
@@ -49,6 +53,12 @@ export type AppFunction = (context: object) => unknown;
 
 export const HOOK_NAMES = ['beforeSave', 'beforeDelete', 'afterSave', 'afterDelete'] as const;
 
+/** A row that is made together with each new row of a resource. A value is a constant or a `CallerValue`. */
+export interface CreateWith {
+  readonly relation: Relation;
+  readonly values: ReadonlyMap<Field, unknown>;
+}
+
 export interface Resource {
   readonly name: string;
   readonly path: string;
@@ -60,6 +70,7 @@ export interface Resource {
   /** Empty for a view or a table without a primary key. */
   readonly key: readonly Field[];
   readonly relations: ReadonlyMap<string, Relation>;
+  readonly createWith: readonly CreateWith[];
   readonly public: boolean;
   readonly isView: boolean;
   readonly purpose: Purpose | undefined;

@@ -1,4 +1,5 @@
 // The schemas of one resource: its rows, the bodies that write them, and its filter.
+import { isLocked } from '../access/grants.ts';
 import type { Limits } from '../limits.ts';
 import { type Field, type Relation, type Resource, visibleFields } from '../model/resource.ts';
 import { exampleOf, readSchema, valueSchema, writeSchema } from './describe-fields.ts';
@@ -26,7 +27,9 @@ function rowSchema(resource: Resource): Schema {
 
 /** `supplied` fields get their value from the route's path. */
 export function newRowSchema(resource: Resource, supplied: readonly Field[] = []): Schema {
-  const fields = visibleFields(resource).filter((field) => !field.generated && !supplied.includes(field));
+  const fields = visibleFields(resource).filter(
+    (field) => !field.generated && !field.readOnly && !supplied.includes(field),
+  );
   const required = fields.filter((field) => field.notNull && !field.hasDefault && field.defaultValue === undefined);
   const names = required.map(({ name }) => name);
   return { ...objectOf(byName(fields, writeSchema), names), examples: [exampleOf(required)] };
@@ -34,7 +37,9 @@ export function newRowSchema(resource: Resource, supplied: readonly Field[] = []
 
 function changeSchema(resource: Resource): Schema {
   const fields = visibleFields(resource);
-  const changeable = fields.filter((field) => !field.generated && !resource.key.includes(field));
+  const changeable = fields.filter(
+    (field) => !field.generated && !isLocked(field, 'update') && !resource.key.includes(field),
+  );
   return { ...objectOf(byName(fields, writeSchema)), examples: [exampleOf(changeable.slice(0, 1))] };
 }
 

@@ -2,7 +2,7 @@
 
 import type { Env } from '../db/connect.ts';
 import { ConfigurationError, quote } from '../errors.ts';
-import { requireKnown } from '../model/build-model.ts';
+import { requireKnown } from '../model/require-known.ts';
 import type { DescribedApi } from './build-document.ts';
 import { buildDocument, type DocumentInfo } from './build-document.ts';
 import { EXPLORER_FILES, fetchAsset } from './explorer/assets.ts';

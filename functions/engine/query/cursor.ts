@@ -1,5 +1,7 @@
 // The opaque value of `after`. It holds only what the caller could read, so it needs no signature.
+
 import { Buffer } from 'node:buffer';
+import type { ApiError } from '../errors.ts';
 import { isStorable } from '../model/validators.ts';
 import { badFilter } from './parse-state.ts';
 import type { Cursor, Selection, Sort } from './tree.ts';
@@ -33,12 +35,16 @@ function decode(input: unknown): unknown[] {
   }
 }
 
+export function foreignCursor(): ApiError {
+  return badFilter('`after` is not a cursor for this order. Take it from the `Link` header of the page before.');
+}
+
 export function parseCursor(input: unknown, order: readonly Sort[]): Cursor {
   const [signed, values, skip] = decode(input);
   const isValue = (value: unknown): boolean => value === null || (typeof value === 'string' && isStorable(value));
   const fits = values === null || (Array.isArray(values) && values.length === order.length && values.every(isValue));
   if (signed !== signature(order) || !fits || !Number.isSafeInteger(skip) || (skip as number) < 0) {
-    throw badFilter('`after` is not a cursor for this order. Take it from the `Link` header of the page before.');
+    throw foreignCursor();
   }
   return { values: (values as Cursor['values'] | null) ?? undefined, skip: skip as number };
 }

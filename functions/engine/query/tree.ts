@@ -1,5 +1,6 @@
 // The checked query tree. Names in it are the model's own objects, and values can only become parameters.
-import type { Problem } from '../errors.ts';
+
+import type { ApiError, Problem } from '../errors.ts';
 import type { CallerValue } from '../model/caller.ts';
 import type { FieldType } from '../model/field-type.ts';
 import type { Field, Join, Relation, Resource } from '../model/resource.ts';
@@ -30,6 +31,8 @@ export interface Near {
   readonly point: Point;
   readonly min: number | undefined;
   readonly max: number | undefined;
+  /** Asks only for the boxes around the circle, which an index can answer. */
+  readonly roughly?: boolean;
 }
 
 export type Condition =
@@ -62,6 +65,16 @@ export const or = (...parts: readonly Condition[]): Condition => combine('or', p
 export function negate(kind: 'not' | 'unless', part: Condition): Condition {
   if (part === ALWAYS) return NEVER;
   return part === NEVER ? ALWAYS : { kind, part };
+}
+
+/** The condition's tests and relations, without its `and`, `or` and `not`. It does not go into the relations. */
+export function leavesOf(where: Condition): Exclude<Condition, { parts: unknown } | { part: unknown }>[] {
+  if ('parts' in where) return where.parts.flatMap(leavesOf);
+  return 'part' in where ? leavesOf(where.part) : [where];
+}
+
+export function reachesOtherRows(where: Condition): boolean {
+  return leavesOf(where).some(({ kind }) => kind === 'related');
 }
 
 export interface Sort extends Operand {
@@ -132,9 +145,17 @@ export interface RowData {
   readonly values: Values;
   /** From the resource's `defaults`, for fields that a create or a replace leaves out. */
   readonly defaults: Values;
-  /** The fields that the caller sent, as against those from defaults and hooks. Field rules apply to these. */
-  readonly sent: ReadonlySet<Field>;
+  /** What the caller sent or the route supplied, before any hook changed it. Field rules apply to these fields. */
+  readonly sent: Values;
+  /** For a new row, one for each of its resource's `createWith`. An upsert's error counts only if it makes a row. */
+  readonly children?: readonly ChildRow[] | ApiError;
   readonly unstorable?: ReadonlyMap<Field, Unstorable>;
+}
+
+export interface ChildRow {
+  readonly row: RowData;
+  /** Through a link table, the link to it. */
+  readonly link: RowData | undefined;
 }
 
 /** `Body` is whatever was sent until the write has been prepared, and a `RowData` from then on. */
@@ -142,7 +163,13 @@ export type Query<Body = RowData> = RowSource & {
   /** Skips the caller's grants. */
   readonly unguarded?: boolean;
 } /** A list that is `paged` tells where the next page starts. Any other must have a limit or fit in one page. */ & (
-    | { readonly kind: 'list' | 'one'; readonly selection: Selection; readonly paged?: boolean }
+    | {
+        readonly kind: 'list' | 'one';
+        readonly selection: Selection;
+        readonly paged?: boolean;
+        /** For an unguarded read that is the response, the fields that the caller gets to see. */
+        readonly shown?: readonly Field[];
+      }
     | { readonly kind: 'count' | 'exists'; readonly where: Condition }
     /** `links` are the link rows of a through relation. */
     | {

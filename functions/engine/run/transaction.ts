@@ -66,6 +66,7 @@ function optionsFor({ engine }: RequestState, transaction: Transaction, query: A
   const isGuarded = query.kind !== 'raw' && query.kind !== 'fail' && !query.unguarded;
   return {
     grants: own?.grants() ?? (isGuarded ? snapshot.grants() : UNGUARDED),
+    callerGrants: 'shown' in query ? snapshot.grants() : undefined,
     limits: engine.limits,
     index: transaction.compiled.length,
     atomic: transaction.writes || batched,

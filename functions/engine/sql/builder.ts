@@ -23,6 +23,8 @@ export type Check = readonly [when: string, error: () => ApiError];
 
 export interface CompileOptions {
   readonly grants: Grants;
+  /** The caller's own, for an unguarded read that is the response. */
+  readonly callerGrants?: Grants | undefined;
   readonly limits: Limits;
   /** The query's position in its transaction. */
   readonly index: number;

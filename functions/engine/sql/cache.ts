@@ -5,14 +5,15 @@ import type { Condition, Query, Selection } from '../query/tree.ts';
 import { type CompiledQuery, type CompileOptions, createBuilder, type Param } from './builder.ts';
 import { compile } from './compile.ts';
 
-/** Holds up to twice this many. With the cap on their length, that is 12 MB at the very most. */
+/** A cache holds up to twice this many. With the cap on their length, that is 12 MB at the very most. */
 const MAX_STATEMENTS = 1000;
 const MAX_LENGTH = 6000;
 
 /** Starts a stand-in for a value. No real value has a NUL in it. */
 const SLOT = '\0';
 
-const cache = new QuickLRU<string, CompiledQuery>({ maxSize: MAX_STATEMENTS });
+// A compiled query keeps its grants and their policy alive, so each version of the policy has a cache that goes with it.
+const caches = new WeakMap<object, QuickLRU<string, CompiledQuery>>();
 const numbers = new WeakMap<object, number>();
 let count = 0;
 
@@ -47,6 +48,9 @@ function blankCondition(cacheKey: CacheKey, where: Condition): Condition {
     cacheKey.text += numberOf(where.join);
     blank = { ...where, where: blankCondition(cacheKey, where.where) };
   } else if (where.kind === 'near' || where.path || ('value' in where && typeof where.value !== 'string')) {
+    cacheKey.reusable = false;
+  } else if (where.kind === 'match' || where.kind === 'contains') {
+    // Their value decides whether they are leakproof.
     cacheKey.reusable = false;
   } else {
     cacheKey.text += `${numberOf(where.field)}${'operator' in where ? where.operator : 'negated' in where && where.negated}`;
@@ -92,7 +96,9 @@ export function compileCached(options: CompileOptions, query: Query<unknown>): C
     reusable: true,
   };
   const blank = blankQuery(cacheKey, query);
-  if (!blank || !cacheKey.reusable) return undefined;
+  if (!blank || !cacheKey.reusable || options.callerGrants) return undefined;
+  const cache = caches.get(options.grants.version) ?? new QuickLRU({ maxSize: MAX_STATEMENTS });
+  caches.set(options.grants.version, cache);
   let compiled = cache.get(cacheKey.text);
   if (!compiled) {
     const b = createBuilder(options);

@@ -1,11 +1,13 @@
 // Conditions and grants -> SQL. Every table that a caller's condition reaches goes through `readable` here.
+
 import { type Grants, requireGrant, UNGUARDED } from '../access/grants.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { type Field, fieldAt, type Join, type Resource, sameFields } from '../model/resource.ts';
-import { ALWAYS, type Condition, NEVER, type Operand, type Value } from '../query/tree.ts';
+import { ALWAYS, and, type Condition, NEVER, type Operand, reachesOtherRows, type Value } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { nearby } from './distance.ts';
+import { isLeakproof, leakproofPart } from './leakproof.ts';
 
 /** A row in a statement. */
 export interface AliasedRow {
@@ -17,6 +19,8 @@ export interface AliasedRow {
    * best for lists. `probe` starts from the row: best when there is only one.
    */
   readonly shape: 'set' | 'probe';
+  /** For an unguarded row that is the response, what its ETag and cursor may depend on. */
+  readonly disclosed?: Grants | undefined;
   /** The row that this one was included from, and by which join. */
   readonly parent?: { readonly join: Join; readonly row: AliasedRow } | undefined;
 }
@@ -50,8 +54,7 @@ export function fieldReadable(b: Builder, field: Field, row: AliasedRow): string
 export function operand(b: Builder, { field, path }: Operand, row: AliasedRow): string {
   const whole = column(field, row.alias);
   const value = path ? `(${whole} #>> ${b.param(arrayText(path))}::text[])` : whole;
-  const visible = fieldReadable(b, field, row);
-  return visible === 'true' ? value : `(case when ${visible} then ${value} end)`;
+  return onlyIf(fieldReadable(b, field, row), value);
 }
 
 /** Following a key that the caller may not read would give it away. */
@@ -117,12 +120,12 @@ function related(b: Builder, join: Join, where: Condition, row: AliasedRow): str
     const keys = `select ${column(fieldAt(to, 0), inner.alias)} from ${table} where ${condition(b, where, inner)}`;
     return `${column(fieldAt(from, 0), row.alias)} = any(array(${keys}))`;
   }
-  const conditions = all(joined(b, join, row, inner), readable(b, target, inner), condition(b, where, inner));
+  const conditions = visible(b, target, where, inner, joined(b, join, row, inner));
   // The offset keeps Postgres from planning the probe a second time, as a hash of the whole table.
   return `exists(select from ${table} where ${conditions}${isRole && from.length === 1 ? ' offset 0' : ''})`;
 }
 
-export function condition(b: Builder, where: Condition, row: AliasedRow): string {
+function condition(b: Builder, where: Condition, row: AliasedRow): string {
   if (where === ALWAYS) return 'true';
   if (where === NEVER) return 'false';
   switch (where.kind) {
@@ -156,7 +159,22 @@ export function condition(b: Builder, where: Condition, row: AliasedRow): string
   }
 }
 
-/** The rows of the resource that the caller may read and that meet the condition. */
-export function visible(b: Builder, resource: Resource, where: Condition, row: AliasedRow): string {
-  return all(condition(b, where, row), readable(b, resource, row));
+/**
+ * The rows `within` the resource that the caller may read and that meet the condition. What is not leakproof is tested
+ * last, and only on those rows, which a CASE ensures and an AND does not:
+ *
+ *   <within, leakproof conditions, grant> and case when <the same> then <other conditions> end
+ */
+export function visible(b: Builder, resource: Resource, where: Condition, row: AliasedRow, within = 'true'): string {
+  const grant = readable(b, resource, row);
+  const isOpen = row.grants === UNGUARDED || (all(within, grant) === 'true' && !reachesOtherRows(where));
+  if (isOpen || isLeakproof(where)) return all(within, condition(b, where, row), grant);
+  const first = all(within, condition(b, leakproofPart(where), row), grant);
+  const rest = and(...(where.kind === 'and' ? where.parts : [where]).filter((part) => !isLeakproof(part)));
+  return all(first, onlyIf(first, condition(b, rest, row)));
+}
+
+/** An expression that is evaluated only where `when` holds, and is NULL elsewhere. */
+export function onlyIf(when: string, sql: string): string {
+  return when === 'true' ? sql : `(case when ${when} then ${sql} end)`;
 }

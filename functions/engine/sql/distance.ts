@@ -28,11 +28,10 @@ function boxesAround({ lat, lng }: Point, radius: number): string[] {
   return shifts.map((shift) => box(lng - reach + shift, lng + reach + shift));
 }
 
-export function nearby(b: Builder, point: string, { point: from, min, max }: Near): string {
+export function nearby(b: Builder, point: string, { point: from, min, max, roughly }: Near): string {
   if (max === undefined && min === undefined) return `${point} is not null`;
-  const between = `${distance(b, point, from)} between ${float(b, min ?? 0)} and ${float(b, max ?? 4)}`;
-  if (max === undefined) return between;
   // The boxes are what a GiST index can answer.
-  const boxes = boxesAround(from, max).map((box) => `${point} <@ ${b.param(box)}::box`);
-  return `((${boxes.join(' or ')}) and ${between})`;
+  const boxes = max === undefined ? ['true'] : boxesAround(from, max).map((box) => `${point} <@ ${b.param(box)}::box`);
+  if (roughly) return `(${boxes.join(' or ')})`;
+  return `((${boxes.join(' or ')}) and ${distance(b, point, from)} between ${float(b, min ?? 0)} and ${float(b, max ?? 4)})`;
 }

@@ -13,4 +13,4 @@ export const resources = defineResources(schema, {
 });
 
 // Further options for `createApi`, such as `cors`, `basePath`, `issuers` and `limits`.
-export const settings = {} as const;
+export const settings = { strictWrites: true } as const;

@@ -54,7 +54,7 @@ ${options.includes('z.string()') ? "import { z } from 'zod';\n" : ''}import * as
 
 export const resources = defineResources(schema, ${options});
 
-export const settings = ${entryPerLine(parts.settings)} as const;
+export const settings = ${entryPerLine(parts.settings ?? { strictWrites: true })} as const;
 `,
     'policies/model.conf': MODEL,
     'policies/policy.csv': parts.policy ?? starterPolicy(blueprint),

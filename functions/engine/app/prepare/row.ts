@@ -24,7 +24,7 @@ export interface SaveOptions {
   readonly replace?: boolean | undefined;
   /** Fields that the route fills in, with their values where the path gives them. */
   readonly routeKeys: ReadonlyMap<Field, unknown>;
-  /** Defaults from the relation's own `where`, so that a row made through it is found through it. */
+  /** Values from the relation's own `where`, so that a row made through it is found through it. */
   readonly scopeValues?: Values;
   /** The stored rows that the save is about. */
   where(values: Values): Condition;
@@ -56,6 +56,7 @@ function absences(
   const kept = [...resource.fields.values()].filter(
     (field) =>
       field.hidden ||
+      field.immutable ||
       resource.key.includes(field) ||
       and(grants.field(field, 'read'), grants.field(field, 'update')) !== ALWAYS,
   );
@@ -94,13 +95,20 @@ export async function prepareRow(write: WriteState, save: SaveOptions, body: unk
   // What is missing cannot be told until the hook has had its turn.
   if (hasHook && problems.length > 0) throw validationError(resource.name, problems);
   const final = hasHook ? await write.once(name, () => runBeforeSave(write, save, row)) : row;
+  const values = valuesOf(final);
+  const sent = [...(hasHook ? valuesOf(row) : values)].filter(([field]) => final.has(field));
+  const scope = [...(save.scopeValues ?? [])];
+  // The caller chose the route, so what it gives a new row is theirs to answer for.
+  const supplied = scope.filter(
+    ([field]) => action === 'create' && !field.generated && !values.has(field) && !save.routeKeys.has(field),
+  );
   const data: RowData = {
-    values: valuesOf(final),
+    values: new Map([...values, ...supplied]),
     defaults:
       action === 'update' && !replace
         ? new Map()
-        : new Map([...defaultsOf(write.state, resource), ...(save.scopeValues ?? [])]),
-    sent: new Set([...row.keys()].filter((field) => final.has(field))),
+        : new Map([...defaultsOf(write.state, resource), ...(replace ? scope : [])]),
+    sent: new Map([...sent, ...supplied]),
     unstorable,
   };
   const more = absences(write, save, data).filter(({ field }) => !problems.some((known) => known.field === field));

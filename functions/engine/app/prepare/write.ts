@@ -1,4 +1,5 @@
 // Gets a write ready to compile: what can be refused outright is, each body is checked, and the before hooks run.
+
 import { requireGrant } from '../../access/grants.ts';
 import { ApiError } from '../../errors.ts';
 import { overLimit } from '../../limits.ts';
@@ -15,6 +16,7 @@ import {
   type RowSource,
   type Values,
 } from '../../query/tree.ts';
+import { prepareNewRow } from './create-with.ts';
 import { prepareRow, type SaveOptions, type WriteState } from './row.ts';
 
 /** The fields that join a row to the path's rows, with the values that the path's ids give them. */
@@ -46,7 +48,7 @@ async function prepareRows(write: WriteState, save: SaveOptions, rows: readonly 
   const checked: RowData[] = [];
   for (const [index, row] of rows.entries()) {
     try {
-      checked.push(await prepareRow(write, save, row, `${save.resource.name} ${index}`));
+      checked.push(await prepareNewRow(write, save, row, `${save.resource.name} ${index}`));
     } catch (error) {
       throw rows.length > 1 ? inRow(error, index) : error;
     }
@@ -118,7 +120,7 @@ export async function prepareWrite(write: WriteState, query: Query<unknown>): Pr
       const replace = query.kind === 'upsert' && query.replace;
       return {
         ...query,
-        body: await prepareRow(write, { ...subject, action: 'upsert', replace, where }, query.body, 'body'),
+        body: await prepareNewRow(write, { ...subject, action: 'upsert', replace, where }, query.body, 'body'),
       };
     }
     case 'delete':

@@ -1,4 +1,5 @@
 // Lists, single rows and counts, with their includes, each as one SELECT.
+import { disclosed } from '../../access/grants.ts';
 import { type ApiError, quote } from '../../errors.ts';
 import { overLimit } from '../../limits.ts';
 import { type Relation, sameFields, visibleFields } from '../../model/resource.ts';
@@ -78,7 +79,7 @@ function page(b: Builder, selection: Selection, row: AliasedRow, within: string,
   const skip = selection.skip + (after?.skip ?? 0);
   const conditions =
     (within === 'true' && skip === 0 && firstKeys(b, selection, row, limit)) ||
-    all(within, visible(b, resource, where, row), afterCursor(b, selection, row));
+    all(visible(b, resource, where, row, within), afterCursor(b, selection, row));
   const rows = `from ${resource.sql} ${row.alias} where ${conditions}${orderBy(b, selection, row)} limit ${limit}`;
   return `(select ${row.alias}.* ${rows}${skip > 0 ? ` offset ${b.param(String(skip))}::int8` : ''}) ${row.alias}`;
 }
@@ -125,7 +126,7 @@ function list(
 function single(b: Builder, selection: Selection, row: AliasedRow, within: string, isUnique: boolean): string {
   const { resource, where, skip, after } = selection;
   if (!isUnique || skip > 0 || after) return page(b, selection, row, within, 1);
-  return `${resource.sql} ${row.alias} where ${all(within, visible(b, resource, where, row))}`;
+  return `${resource.sql} ${row.alias} where ${visible(b, resource, where, row, within)}`;
 }
 
 function included(b: Builder, relation: Relation, scope: Selection, parent: AliasedRow): string {
@@ -144,10 +145,9 @@ function included(b: Builder, relation: Relation, scope: Selection, parent: Alia
   return `coalesce((select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, isUnique)}), 'null')`;
 }
 
-function one(b: Builder, selection: Selection, isUnique: boolean): string {
-  const row = aliasRow(b, isUnique ? 'probe' : 'set');
+function one(b: Builder, selection: Selection, row: AliasedRow, isUnique: boolean): string {
   const isWhole = !selection.fields && selection.includes.length === 0;
-  const columns = `${rowJson(b, selection, row)} as body${isWhole ? '' : `, ${rowTag(b, selection.resource, row)} as tag`}`;
+  const columns = `${rowJson(b, selection, row)} as body${isWhole ? '' : `, ${rowTag(b, selection.resource, { ...row, grants: row.disclosed ?? row.grants })} as tag`}`;
   const mayBeLarge = mostRowBytes(b, selection) > b.limits.responseBytes;
   const body = mayBeLarge
     ? `concat(x.body, ${b.raise([`octet_length(x.body) > ${b.limits.responseBytes}`, tooLarge(b)])})`
@@ -171,8 +171,13 @@ function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exi
       : `select concat('{"exists":', exists(select ${rows})::text, '}') as body, ${NO_META}`;
   }
   const selection = { ...query.selection, where: and(here, query.selection.where) };
-  if (query.kind === 'one') return one(b, selection, isOneRow(query));
-  return list(b, selection, aliasRow(b, 'set'), 'true', query.paged ? 'paged' : 'whole');
+  const isUnique = query.kind === 'one' && isOneRow(query);
+  const row = {
+    ...aliasRow(b, isUnique ? 'probe' : 'set'),
+    disclosed: b.callerGrants && disclosed(b.callerGrants, query.shown ?? []),
+  };
+  if (query.kind === 'one') return one(b, selection, row, isUnique);
+  return list(b, selection, row, 'true', query.paged ? 'paged' : 'whole');
 }
 
 /** A SELECT that gives no row when the row asked for, or the parent, is not there for the caller. */

@@ -1,26 +1,17 @@
 // Each kind of write as a sequence of guards, inserts, updates and deletes. Each gives the SELECT of its result.
+
 import { UNGUARDED } from '../../access/grants.ts';
 import { ApiError, quote } from '../../errors.ts';
-import { fieldAt } from '../../model/resource.ts';
 import { byKey, linkAt, linksTo, notFound, routeKeysAt, rowsAt } from '../../query/row-source.ts';
 import { ALWAYS, and, type Query } from '../../query/tree.ts';
 import type { Builder, Check } from '../builder.ts';
-import { aliasRow, column } from '../condition.ts';
+import { aliasRow, all, column } from '../condition.ts';
 import { matching } from '../read/select.ts';
+import { createRows, keysOfCreated } from './create-with.ts';
 import { deleteRows } from './delete.ts';
 import { guardRow } from './guard.ts';
-import { insertRows, ROW_NUMBER } from './insert.ts';
-import {
-  atMostOne,
-  guardParent,
-  linkKeys,
-  linkTable,
-  parentKeys,
-  type RouteKeys,
-  tableOf,
-  type Write,
-} from './parent.ts';
-import { hasKey, keysOf, OLD_ROWS } from './parts.ts';
+import { atMostOne, guardParent, linkKeys, linkTable, parentKeys, tableOf, type Write } from './parent.ts';
+import { OLD_ROWS } from './parts.ts';
 import { countJson, writeResult, writtenJson } from './result.ts';
 import { updateRows } from './update.ts';
 import { linking, upsert } from './upsert.ts';
@@ -36,7 +27,7 @@ function create(b: Builder, query: Write<'create'>): string {
     const existing = matching(b, query, rowsAt(query), aliasRow(b, 'probe', UNGUARDED));
     checks.push([`exists(select ${existing})`, () => new ApiError('CONFLICT', message)]);
   }
-  const created = insertRows(b, {
+  const created = createRows(b, {
     ...tableOf(query),
     rows,
     checks,
@@ -44,17 +35,18 @@ function create(b: Builder, query: Write<'create'>): string {
   });
   const writes = [created];
   if (link) {
-    const key = `(${keysOf(created.variable)} -> (${ROW_NUMBER}::int - 1))`;
-    const targets: RouteKeys = link.onward.from.map((field, i) => [
-      field,
-      () =>
-        `(select ${column(fieldAt(link.onward.to, i), 'x')} from ${resource.sql} x where ${hasKey(created, 'x', key)})`,
-    ]);
+    const toTarget = keysOfCreated(created, link.onward.to, link.onward.from);
+    // `createWith` may have made the very link, as when the caller creates an organization among their own.
+    const mayExist = resource.createWith.some(({ relation }) => relation.target === link.resource);
+    const ends = mayExist ? [...parentKeys(b, link.parent), ...toTarget] : [];
+    const same = all(...ends.map(([field, value]) => `${column(field, 'l')} = ${value()}`));
     writes.push(
-      insertRows(b, {
+      createRows(b, {
         ...linkTable(link),
         rows: query.links ?? [],
-        ...linkKeys(b, link, targets),
+        ...linkKeys(b, link, toTarget),
+        made: link.onward.from,
+        only: mayExist ? `not exists(select from ${link.resource.sql} l where ${same})` : 'true',
       }),
     );
   }

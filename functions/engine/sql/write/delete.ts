@@ -6,12 +6,12 @@ import type { Condition } from '../../query/tree.ts';
 import type { Builder, Check } from '../builder.ts';
 import { type AliasedRow, aliasRow } from '../condition.ts';
 import { objectJson } from '../json.ts';
+import { oldRows } from './lock.ts';
 import {
   grantCheck,
   guardedWrite,
   type KeyedTable,
   OLD_ROWS,
-  oldRows,
   PASSED,
   sameKey,
   tagCheck,
@@ -27,7 +27,8 @@ export interface Delete extends KeyedTable {
 }
 
 export function deleteRows(b: Builder, removal: Delete): WrittenRows {
-  const { resource, key, where, shape } = removal;
+  const { resource, key, shape } = removal;
+  const old = oldRows(b, removal, 'update', [b.grants.row(resource, 'delete')]);
   const row = aliasRow(b, shape);
   const stored = `${OLD_ROWS} ${row.alias}`;
   const checks = [
@@ -38,6 +39,6 @@ export function deleteRows(b: Builder, removal: Delete): WrittenRows {
   const write = `delete from ${resource.sql} w using ${stored} where ${sameKey(removal, 'w', row.alias)} and ${PASSED} returning w.*`;
   const whole = (): string => objectJson(b, [...resource.fields.values()], { alias: 'w', grants: UNGUARDED, shape });
   const result = `concat('{"count":', count(*), ',"rows":[', ${hasAfterHook(resource) ? `string_agg(${whole()}, ',')` : "''"}, ']}')`;
-  const variable = guardedWrite(b, [oldRows(b, removal, where, shape, 'update')], checks, write, result);
+  const variable = guardedWrite(b, [old], checks, write, result);
   return { resource, key, action: 'delete', variable };
 }

@@ -1,16 +1,19 @@
 // Deciding an action on one row before anything else happens.
+
 import { refusal } from '../../access/grants.ts';
 import { isOneRow, notFound, rowsAt, severalMatch } from '../../query/row-source.ts';
 import { ALWAYS, and, type Condition, type RowSource } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
 import { aliasRow, granted } from '../condition.ts';
 import { matching } from '../read/select.ts';
+import type { RowLock } from './lock.ts';
+import { lockedRows } from './lock.ts';
 import { hasTag, stale } from './parts.ts';
 
 export interface Guard {
   readonly action?: string;
   /** Holds the row as it was judged until the transaction ends. */
-  readonly lock?: 'key share' | 'no key update' | 'update' | undefined;
+  readonly lock?: RowLock | undefined;
   readonly where?: Condition;
   readonly ifMatch?: readonly string[] | undefined;
 }
@@ -18,7 +21,12 @@ export interface Guard {
 export function guardRow(b: Builder, source: RowSource, { action, lock, where = ALWAYS, ifMatch }: Guard = {}): void {
   const row = aliasRow(b, 'probe');
   const grant = action === undefined ? ALWAYS : b.grants.row(source.resource, action);
-  const rows = `${matching(b, source, and(rowsAt(source), where), row)}${lock ? ` for ${lock} of ${row.alias}` : ''}`;
+  const here = and(rowsAt(source), where);
+  // A guard without an action only finds a parent, and the statements after it decide with what they see then.
+  const rows =
+    lock && action !== undefined
+      ? lockedRows(b, { resource: source.resource, key: [] }, here, row, lock, [grant])
+      : `${matching(b, source, here, row)}${lock ? ` for ${lock} of ${row.alias}` : ''}`;
   const arms = [
     grant !== ALWAYS &&
       action !== undefined &&

@@ -1,9 +1,12 @@
 // Inserting rows that the caller is granted to create.
-import { refusal } from '../../access/grants.ts';
+
+import { fieldRefusal } from '../../access/grants.ts';
 import type { Field } from '../../model/resource.ts';
-import { ALWAYS, type RowData } from '../../query/tree.ts';
+import { sameFields } from '../../model/resource.ts';
+import { ALWAYS, NEVER, type RowData } from '../../query/tree.ts';
 import { type Builder, type Check, sqlType } from '../builder.ts';
-import { aliasRow, granted } from '../condition.ts';
+import type { AliasedRow } from '../condition.ts';
+import { aliasRow, all, column, granted } from '../condition.ts';
 import { type DefaultValue, databaseDefault, runtimeDefault } from '../from-drizzle.ts';
 import {
   decisiveFields,
@@ -17,10 +20,12 @@ import {
   NEW_ROWS,
   newRows,
   PASSED,
+  referencesAmong,
   returningKey,
   type WrittenRows,
   writtenKeys,
 } from './parts.ts';
+import { fieldsToName, referenceCheck } from './references.ts';
 
 /** In a route key's SQL, the number of the row being made, from 1. */
 export const ROW_NUMBER = 'r.n';
@@ -29,6 +34,8 @@ export interface Insert extends KeyedTable {
   readonly rows: readonly RowData[];
   /** Fields whose value the route decides, such as the key to a parent. */
   readonly routeKeys?: ReadonlyMap<Field, () => string>;
+  /** Route keys to a row that this query has just made, which the caller may be unable to read until it is linked. */
+  readonly made?: readonly Field[];
   /** Nothing is inserted, or checked, unless this holds. */
   readonly only?: string;
   /** Come after the grants. */
@@ -52,16 +59,31 @@ function encode(fields: readonly Field[], rows: readonly RowData[]) {
   return { encoded, expressions };
 }
 
+/** That the caller may give the field its value in the new row. */
+function mayCreate(b: Builder, field: Field, { defaults }: RowData, row: AliasedRow): string {
+  const [grant, forDefault] = [b.grants.field(field, 'create'), b.grants.sentDefault(field)];
+  // The next number of a sequence is nobody's to send.
+  if (forDefault === NEVER || field.numbered) return granted(b, grant, row);
+  const value = defaults.has(field)
+    ? { text: defaults.get(field) ?? null }
+    : (runtimeDefault(field) ?? databaseDefault(field));
+  const isDefault = isSame(field, column(field, row.alias), defaultSql(b, field, value));
+  return `${granted(b, grant, row)} or ${all(granted(b, forDefault, row), isDefault)}`;
+}
+
 export function insertRows(b: Builder, insert: Insert): WrittenRows {
-  const { resource, key, rows, routeKeys = new Map<Field, () => string>(), only = 'true' } = insert;
+  const { resource, key, rows, routeKeys = new Map<Field, () => string>(), made = [], only = 'true' } = insert;
   const fields = [...resource.fields.values()].filter((field) => !isComputed(field));
   const { encoded, expressions } = encode(fields, rows);
-  const sent = new Set([...rows.flatMap((row) => [...row.sent]), ...routeKeys.keys()]);
-  const decisive = decisiveFields(b, resource, 'create', sent);
+  const sent = fields.filter((field) => routeKeys.has(field) || rows.some((data) => data.sent.has(field)));
+  const references = referencesAmong(b, resource, sent).filter((reference) => !sameFields(reference.fields, made));
+  const decisive = new Set([...decisiveFields(b, resource, 'create', sent), ...fieldsToName(b, resource, references)]);
   const computed = [...decisive].filter(isComputed);
   const row = aliasRow(b, rows.length > 1 ? 'set' : 'probe');
   const from = `${NEW_ROWS} ${row.alias}`;
   const json = `${row.alias}."rowgate row"`;
+  const inBody = (field: Field): string => `${json} -> 's${fields.indexOf(field)}' is not null`;
+  const isSent = (field: Field): string => (routeKeys.has(field) ? 'true' : inBody(field));
   const checks = grantCheck(b, resource, 'create', from, row);
   const columns = new Map<Field, string>();
 
@@ -69,16 +91,15 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
     const given = (source: string): string => `(${source} ->> '${i}')::${sqlType(field.type)}`;
     const count = encoded.filter((values) => i in values).length;
     const routeKey = routeKeys.get(field);
-    const grant = b.grants.field(field, 'create');
-    if (sent.has(field) && grant !== ALWAYS) {
-      const when = `${routeKey ? 'true' : `${json} -> 's${i}' is not null`} and (${granted(b, grant, row)}) is not true`;
-      checks.push([
-        `exists(select from ${from} where ${when})`,
-        () => refusal(b.grants, 'create', `${resource.name}.${field.name}`),
-      ]);
+    if (rows[0] && sent.includes(field) && b.grants.field(field, 'create') !== ALWAYS) {
+      const when = all(isSent(field), `(${mayCreate(b, field, rows[0], row)}) is not true`);
+      const check: Check = [`exists(select from ${from} where ${when})`, () => fieldRefusal(b.grants, 'create', field)];
+      // A read-only field is a matter of validation, which comes before the decision on a new row.
+      if (field.readOnly) checks.unshift(check);
+      else checks.push(check);
     }
     if (routeKey) {
-      const differs = `${json} -> 's${i}' is not null and not (${isSame(field, `${row.alias}.${field.sql}`, given(json))})`;
+      const differs = `${inBody(field)} and not (${isSame(field, `${row.alias}.${field.sql}`, given(json))})`;
       if (count > 0) checks.push([`exists(select from ${from} where ${differs})`, () => fixed(field)]);
       columns.set(field, routeKey());
     } else if (count > 0 && count === rows.length) {
@@ -92,6 +113,10 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
       );
     }
   }
+  checks.push(
+    ...(insert.checks ?? []),
+    ...references.map((reference) => referenceCheck(b, reference, 'create', from, row, isSent)),
+  );
 
   const source = `jsonb_array_elements(${b.param(JSON.stringify(encoded))}::jsonb) with ordinality r(v, n)`;
   const selected = [
@@ -99,10 +124,10 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
     'r.v as "rowgate row"',
     ...[...columns].map(([field, sql]) => `${sql} as ${field.sql}`),
   ];
-  const candidates = newRows(`select ${selected.join(', ')} from ${source} where ${only}`, computed, resource);
+  const table = newRows(`select ${selected.join(', ')} from ${source} where ${only}`, computed, resource);
   const names = [...columns.keys()].map((field) => field.sql).join(', ');
   const into = `insert into ${resource.sql} as w ${names && `(${names}) overriding system value`}`;
   const write = `${into} select ${names} from ${NEW_ROWS} where ${PASSED} order by "rowgate n" returning ${returningKey(insert, 'w')}`;
-  const variable = guardedWrite(b, [candidates], [...checks, ...(insert.checks ?? [])], write, writtenKeys(insert));
+  const variable = guardedWrite(b, [table], checks, write, writtenKeys(insert));
   return { resource, key, action: 'create', variable };
 }

@@ -15,7 +15,7 @@ export type Write<Kind> = Query & { kind: Kind };
 export type RouteKeys = [Field, () => string][];
 
 export const tableOf = ({ resource }: Pick<RowRef, 'resource'>): KeyedTable => ({ resource, key: resource.key });
-export const linkTable = ({ resource, ends }: Link): KeyedTable => ({
+export const linkTable = ({ resource, ends }: Pick<Link, 'resource' | 'ends'>): KeyedTable => ({
   resource,
   key: resource.key.length > 0 ? resource.key : ends,
 });

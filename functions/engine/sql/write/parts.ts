@@ -1,12 +1,14 @@
 // What inserts, updates and deletes share. Each decides first and writes only if nothing was refused, so that no
 // constraint can report on rows that the caller was not granted.
+
 import { refusal } from '../../access/grants.ts';
 import { ApiError, quote } from '../../errors.ts';
 import { arrayText } from '../../model/postgres-text.ts';
+import type { Reference } from '../../model/references.ts';
 import type { Field, Resource } from '../../model/resource.ts';
-import { ALWAYS, type Condition } from '../../query/tree.ts';
-import { type Builder, type Check, sqlType } from '../builder.ts';
-import { type AliasedRow, aliasRow, all, column, equatable, granted, visible } from '../condition.ts';
+import { ALWAYS, type Condition, leavesOf } from '../../query/tree.ts';
+import { type Builder, type Check, literal, sqlType } from '../builder.ts';
+import { type AliasedRow, all, column, equatable, granted } from '../condition.ts';
 import { type DefaultValue, generatedAs } from '../from-drizzle.ts';
 import { rowTag } from '../json.ts';
 
@@ -26,6 +28,8 @@ export interface KeyedTable {
 export interface WrittenRows extends KeyedTable {
   readonly action: 'create' | 'update' | 'delete';
   readonly variable: string;
+  /** The rows that `createWith` added, which need no grant. */
+  readonly children?: readonly WrittenRows[];
 }
 
 export function sameKey({ key }: KeyedTable, a: string, b: string): string {
@@ -67,19 +71,6 @@ export function writtenKeys({ key }: KeyedTable): string {
 
 export function returningKey({ key }: KeyedTable, alias: string): string {
   return key.map((field) => column(field, alias)).join(', ');
-}
-
-/** Locks the matching rows in key order, so that two bulk writes cannot deadlock, and reads their latest values. */
-export function oldRows(
-  b: Builder,
-  table: KeyedTable,
-  where: Condition,
-  shape: AliasedRow['shape'],
-  lock: string,
-): string {
-  const row = aliasRow(b, shape);
-  const rows = `${table.resource.sql} ${row.alias} where ${visible(b, table.resource, where, row)}`;
-  return `${OLD_ROWS} as materialized (select ${row.alias}.* from ${rows} order by ${returningKey(table, row.alias)} for ${lock} of ${row.alias})`;
 }
 
 /** A check that the action is granted on every row of `from`, unless it always is. */
@@ -127,11 +118,16 @@ export function fixed(field: Field): ApiError {
   );
 }
 
+const NOT_JSONB = literal(String.raw`\\u0000|\d[eE][+-]?\d{5}`);
+
 /** Whether a stored value is the one sent, as far as the wire can tell them apart. */
 export function isSame(field: Field, stored: string, sent: string): string {
   const { type } = field;
   if (type.kind === 'other') return `${stored}::text is not distinct from ${sent}::text`;
   const same = `${equatable(stored, type)} is not distinct from ${equatable(sent, type)}`;
+  // `json` can hold what `jsonb` refuses: NUL, and a number with too many digits.
+  if (type.sql === 'json' && type.dimensions === 0)
+    return `(case when ${stored}::text ~ ${NOT_JSONB} then ${stored}::text is not distinct from ${sent}::text else ${same} end)`;
   if (type.kind !== 'timestamp') return same;
   const cut =
     type.dimensions === 0
@@ -144,16 +140,19 @@ export function defaultSql(b: Builder, field: Field, defaultValue: DefaultValue)
   return 'sql' in defaultValue ? defaultValue.sql : b.value(defaultValue.text, field.type);
 }
 
-function fieldsIn(condition: Condition): readonly Field[] {
-  if ('parts' in condition) return condition.parts.flatMap(fieldsIn);
-  if ('part' in condition) return fieldsIn(condition.part);
-  return condition.kind === 'related' ? condition.join.from : [condition.field];
+export function fieldsIn(condition: Condition): readonly Field[] {
+  return leavesOf(condition).flatMap((leaf) => (leaf.kind === 'related' ? leaf.join.from : leaf.field));
 }
 
-/** The fields whose values the action's grants depend on. */
-export function decisiveFields(b: Builder, resource: Resource, action: string, sent: Iterable<Field>): Set<Field> {
-  const grants = [b.grants.row(resource, action), ...[...sent].map((field) => b.grants.field(field, action))];
-  return new Set(grants.flatMap(fieldsIn));
+/** The fields of a new row that its checks look at: those behind the action's grants, and the keys that it sets. */
+export function decisiveFields(b: Builder, resource: Resource, action: string, sent: readonly Field[]): Set<Field> {
+  const grants = [b.grants.row(resource, action), ...sent.map((field) => b.grants.field(field, action))];
+  if (action === 'create') grants.push(...sent.map((field) => b.grants.sentDefault(field)));
+  return new Set([...grants.flatMap(fieldsIn), ...referencesAmong(b, resource, sent).flatMap(({ fields }) => fields)]);
+}
+
+export function referencesAmong(b: Builder, resource: Resource, sent: readonly Field[]): Reference[] {
+  return b.grants.references(resource).filter(({ fields }) => fields.some((field) => sent.includes(field)));
 }
 
 /** The rows as they would be stored. `select` gives every column but the generated ones, which are worked out from it. */

@@ -54,7 +54,14 @@ export function writeResult(b: Builder, writes: readonly WrittenRows[], body: st
       : grantCheck(b, written.resource, written.action, rowsOf(written, row), row);
   });
   checks.push([`octet_length(x.body) > ${b.limits.responseBytes}`, tooLarge(b)]);
-  const watched = writes.filter((written) => hasAfterHook(written.resource)).map((written) => eventJson(b, written));
+  const withChildren = (written: WrittenRows): WrittenRows[] => [
+    written,
+    ...(written.children ?? []).flatMap(withChildren),
+  ];
+  const watched = writes
+    .flatMap(withChildren)
+    .filter((written) => hasAfterHook(written.resource))
+    .map((written) => eventJson(b, written));
   const events = watched.length > 0 ? `concat('[', ${watched.join(", ',', ")}, ']')` : 'null::text';
   if (watched.length > 0) {
     const what = 'Too many rows would go to an after hook, so nothing was changed. Write fewer at a time';

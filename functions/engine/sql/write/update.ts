@@ -1,13 +1,16 @@
 // Updating rows on which the caller is granted to, both as they are and as they would be.
-import { refusal } from '../../access/grants.ts';
-import { validationError } from '../../errors.ts';
+
+import { fieldRefusal, isLocked, UNGUARDED } from '../../access/grants.ts';
+import { type ApiError, validationError } from '../../errors.ts';
 import type { Field } from '../../model/resource.ts';
 import { readOnly } from '../../query/parse-body.ts';
+import type { Values } from '../../query/tree.ts';
 import { ALWAYS, and, type Condition, type RowData } from '../../query/tree.ts';
 import type { Builder, Check } from '../builder.ts';
-import { type AliasedRow, aliasRow, all, column, fieldReadable, granted } from '../condition.ts';
+import { type AliasedRow, aliasRow, all, column, fieldReadable, granted, onlyIf } from '../condition.ts';
 import { databaseDefault, onUpdate, runtimeDefault } from '../from-drizzle.ts';
 import { valueJson } from '../json.ts';
+import { oldRows } from './lock.ts';
 import {
   decisiveFields,
   defaultSql,
@@ -20,14 +23,15 @@ import {
   NEW_ROWS,
   newRows,
   OLD_ROWS,
-  oldRows,
   PASSED,
+  referencesAmong,
   returningKey,
   sameKey,
   tagCheck,
   type WrittenRows,
   writtenKeys,
 } from './parts.ts';
+import { referenceCheck } from './references.ts';
 
 export interface Update extends KeyedTable {
   readonly where: Condition;
@@ -43,10 +47,17 @@ export interface Update extends KeyedTable {
   readonly checks?: readonly Check[];
 }
 
-/** Whether the stored row already has the sent value, and the caller could have read it there. */
-function unchanged(b: Builder, field: Field, { values }: RowData, row: AliasedRow): string {
+/** Whether the stored row already has the value, and the caller could have read it there. */
+function unchanged(b: Builder, field: Field, values: Values, row: AliasedRow): string {
   const same = isSame(field, column(field, row.alias), b.value(values.get(field) ?? null, field.type));
-  return `(${all(fieldReadable(b, field, row), same)}) is true`;
+  return `(${onlyIf(fieldReadable(b, field, row), same)}) is true`;
+}
+
+/** Whether the caller changes the field. If they sent it back as it was and a hook changed it, they do not. */
+function changedByCaller(b: Builder, field: Field, { values, sent }: RowData, row: AliasedRow): string {
+  if (!sent.has(field)) return 'false';
+  const versions = sent.get(field) === values.get(field) ? [values] : [values, sent];
+  return all(...versions.map((version) => `not ${unchanged(b, field, version, row)}`));
 }
 
 /** SQL for a field's new value, or undefined if it keeps the old one. */
@@ -56,10 +67,10 @@ function newValue(b: Builder, field: Field, { data, replace }: Update, row: Alia
   if (data.values.has(field)) {
     const sent = b.value(data.values.get(field) ?? null, field.type);
     if (touched)
-      return `case when ${unchanged(b, field, data, row)} then ${defaultSql(b, field, touched)} else ${sent} end`;
+      return `case when ${unchanged(b, field, data.values, row)} then ${defaultSql(b, field, touched)} else ${sent} end`;
     // Sending back what was read must not cost the digits that the wire does not carry.
     const isLossy = ['timestamp', 'numeric', 'json'].includes(field.type.kind);
-    return isLossy ? `case when ${unchanged(b, field, data, row)} then ${stored} else ${sent} end` : sent;
+    return isLossy ? `case when ${unchanged(b, field, data.values, row)} then ${stored} else ${sent} end` : sent;
   }
   if (touched) return defaultSql(b, field, touched);
   if (!replace || field.hidden || field.numbered || data.unstorable?.has(field)) return undefined;
@@ -70,9 +81,25 @@ function newValue(b: Builder, field: Field, { data, replace }: Update, row: Alia
   return grant === ALWAYS ? reset : `case when ${granted(b, grant, row)} then ${reset} else ${stored} end`;
 }
 
+function fixedError(b: Builder, field: Field, { resource, key }: Update): ApiError {
+  if (isLocked(field, 'update')) return fieldRefusal(b.grants, 'update', field);
+  return field.generated && !key.includes(field)
+    ? validationError(resource.name, [readOnly(field.name)])
+    : fixed(field);
+}
+
 export function updateRows(b: Builder, update: Update): WrittenRows {
   const { resource, key, data, shape, routeKeys = [] } = update;
-  const isFixed = (field: Field): boolean => field.generated || key.includes(field) || routeKeys.includes(field);
+  const isFixed = (field: Field): boolean =>
+    field.generated || field.immutable || key.includes(field) || routeKeys.includes(field);
+  const sent = [...data.sent.keys()].filter((field) => !isFixed(field));
+  const references = referencesAmong(b, resource, sent);
+  const written = update.replace ? [...resource.fields.values()] : sent;
+  const old = oldRows(b, update, 'no key update', [
+    b.grants.row(resource, 'update'),
+    ...written.map((field) => b.grants.field(field, 'update')),
+    ...references.flatMap(({ joins }) => joins.map((join): Condition => ({ kind: 'related', join, where: ALWAYS }))),
+  ]);
   const [before, after] = [aliasRow(b, shape), aliasRow(b, shape)];
   const stored = `${OLD_ROWS} ${before.alias}`;
   // A new row carries its old values along. Joining the two could be planned as a loop over every pair.
@@ -80,8 +107,9 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   const restored = was.map(([field, name]) => `${after.alias}.${name} as ${field.sql}`);
   const both = `${NEW_ROWS} ${after.alias}, lateral (select ${restored.join(', ')}) ${before.alias}`;
   const differs = update.onlyIfDifferent
-    ? `not (${all(...[...data.values.keys()].map((field) => unchanged(b, field, data, before)))})`
+    ? `not (${all(...[...data.values.keys()].map((field) => unchanged(b, field, data.values, before)))})`
     : 'true';
+  const isChanged = (field: Field): string => changedByCaller(b, field, data, before);
 
   const checks = [
     ...(update.checks ?? []),
@@ -91,21 +119,23 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   for (const field of data.values.keys()) {
     const grant = data.sent.has(field) ? b.grants.field(field, 'update') : ALWAYS;
     if (isFixed(field)) {
-      const error = (): ReturnType<Check[1]> =>
-        field.generated && !key.includes(field) ? validationError(resource.name, [readOnly(field.name)]) : fixed(field);
-      checks.push([`exists(select from ${stored} where not ${unchanged(b, field, data, before)})`, error]);
+      // A hook may repeat a value that the caller cannot read.
+      const row = data.sent.has(field) ? before : { ...before, grants: UNGUARDED };
+      checks.push([
+        `exists(select from ${stored} where not ${unchanged(b, field, data.values, row)})`,
+        () => fixedError(b, field, update),
+      ]);
     } else if (grant !== ALWAYS) {
       const allowed = `${granted(b, grant, before)} and ${granted(b, grant, after)}`;
       checks.push([
-        `exists(select from ${both} where not ${unchanged(b, field, data, before)} and (${allowed}) is not true)`,
-        () =>
-          refusal(b.grants, 'update', `${resource.name}.${field.name}`, ' Leave it out, or send it as you read it.'),
+        `exists(select from ${both} where ${isChanged(field)} and (${allowed}) is not true)`,
+        () => fieldRefusal(b.grants, 'update', field),
       ]);
     }
   }
   checks.push(...grantCheck(b, resource, 'update', both, after, differs));
   for (const [field, { json, problems }] of data.unstorable ?? []) {
-    const same = all(
+    const same = onlyIf(
       fieldReadable(b, field, before),
       `(${valueJson(b, field, before.alias)})::jsonb = ${b.param(json)}::jsonb`,
     );
@@ -114,6 +144,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
       () => validationError(resource.name, problems),
     ]);
   }
+  checks.push(...references.map((reference) => referenceCheck(b, reference, 'update', both, after, isChanged)));
 
   const fields = [...resource.fields.values()].filter((field) => !isComputed(field));
   const values = new Map(
@@ -123,7 +154,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     ...fields.map((field) => `${values.get(field) ?? column(field, before.alias)} as ${field.sql}`),
     ...was.map(([field, name]) => `${column(field, before.alias)} as ${name}`),
   ];
-  const computed = [...decisiveFields(b, resource, 'update', data.sent)].filter(isComputed);
+  const computed = [...decisiveFields(b, resource, 'update', sent)].filter(isComputed);
   const assigned = fields
     .filter((field) => values.get(field))
     .map((field) => `${field.sql} = ${column(field, after.alias)}`);
@@ -131,9 +162,6 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     assigned.length > 0
       ? `update ${resource.sql} w set ${assigned.join(', ')} from ${both} where ${all(sameKey(update, 'w', after.alias), differs, PASSED)} returning ${returningKey(update, 'w')}`
       : `select ${returningKey(update, before.alias)} from ${stored} where ${differs}`;
-  const tables = [
-    oldRows(b, update, update.where, shape, 'no key update'),
-    newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource),
-  ];
+  const tables = [old, newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource)];
   return { resource, key, action: 'update', variable: guardedWrite(b, tables, checks, write, writtenKeys(update)) };
 }

@@ -1,33 +1,23 @@
 // Writes that may or may not find their row: upserts, and the links of a through relation.
-import { UNGUARDED } from '../../access/grants.ts';
-import { type ApiError, ConfigurationError, validationError } from '../../errors.ts';
+
+import { ApiError, ConfigurationError, validationError } from '../../errors.ts';
 import { problemsAsNewRow } from '../../query/parse-body.ts';
 import { byKey, byKeyIn, isOneRow, linkAt, linksTo, notFound } from '../../query/row-source.ts';
-import { ALWAYS, type Condition, NEVER, type RowData } from '../../query/tree.ts';
-import { type Builder, createBuilder } from '../builder.ts';
-import { aliasRow, column, condition } from '../condition.ts';
+import { ALWAYS, NEVER, type RowData } from '../../query/tree.ts';
+import type { Builder } from '../builder.ts';
+import { aliasRow, column } from '../condition.ts';
 import { matching } from '../read/select.ts';
+import { createRows } from './create-with.ts';
 import { deleteRows } from './delete.ts';
 import { guardRow } from './guard.ts';
-import { type Insert, insertRows } from './insert.ts';
+import type { Insert } from './insert.ts';
+import { lockLink, lockUpsert } from './lock.ts';
 import { atMostOne, keysFrom, linkKeys, linkTable, present, tableOf, type Write } from './parent.ts';
-import { type KeyedTable, keysOf, NEW_ROWS, type WrittenRows } from './parts.ts';
+import { keysOf, NEW_ROWS, type WrittenRows } from './parts.ts';
 import { countJson, shownJson, writeResult, writtenJson } from './result.ts';
 import { updateRows } from './update.ts';
 
 const isEmpty = ({ variable }: WrittenRows): string => `jsonb_array_length(${keysOf(variable)}) = 0`;
-
-/** Makes upserts of one row take turns, so that the second sees what the first created. */
-function advisoryLock(b: Builder, { resource }: KeyedTable, row: unknown): void {
-  const name = `${resource.sql} ${JSON.stringify(row)}`;
-  b.add(`select pg_advisory_xact_lock(hashtextextended(${b.param(name)}::text, 0))`);
-}
-
-function spelledOut(b: Builder, where: Condition): unknown {
-  const scratch = createBuilder({ ...b, grants: UNGUARDED });
-  scratch.add(condition(scratch, where, aliasRow(scratch, 'probe')));
-  return scratch.finish().statements;
-}
 
 /** The second branch of an upsert, where a body that cannot make a new row is at last an error. */
 function insertIf(
@@ -38,8 +28,12 @@ function insertIf(
   error?: () => ApiError,
 ): WrittenRows {
   const problems = problemsAsNewRow(insert.resource, data, [...(insert.routeKeys?.keys() ?? [])]);
-  const refuse = error ?? (problems.length > 0 ? () => validationError(insert.resource.name, problems) : undefined);
-  return insertRows(b, {
+  const { children } = data;
+  const refuse =
+    error ??
+    (problems.length > 0 ? () => validationError(insert.resource.name, problems) : undefined) ??
+    (children instanceof ApiError ? () => children : undefined);
+  return createRows(b, {
     ...insert,
     rows: [data],
     only,
@@ -54,7 +48,7 @@ export function upsert(b: Builder, query: Write<'upsert'>): string {
   const writes: WrittenRows[] = [];
   // To a caller who can read no row, every row is missing.
   if (where !== NEVER && b.grants.row(resource, 'read') !== NEVER) {
-    advisoryLock(b, table, spelledOut(b, where));
+    lockUpsert(b, table, where);
     writes.push(
       updateRows(b, {
         ...table,
@@ -89,8 +83,7 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): string {
   guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });
   const data = query.body;
   const links = (row = aliasRow(b, 'probe')): string => matching(b, link, where, row);
-  // The same from either end.
-  advisoryLock(b, table, [link.parent.id, id].toSorted());
+  lockLink(b, link, id);
   const checks = [...data.values.keys()].some((field) => !link.ends.includes(field)) ? atMostOne(table) : [];
   const updated = updateRows(b, {
     ...table,

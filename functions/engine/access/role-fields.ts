@@ -1,0 +1,42 @@
+// Role fields: those that some row role compares or joins through. Whoever writes one decides who holds the role.
+import type { Field } from '../model/resource.ts';
+import type { Condition } from '../query/tree.ts';
+import { and, leavesOf, NEVER, or } from '../query/tree.ts';
+import type { RowRoles } from './check-lines.ts';
+
+/** For each role field, the values that a new row may give it without a policy line, apart from its default. */
+export type RoleFields = ReadonlyMap<Field, Condition>;
+
+type Test = Exclude<ReturnType<typeof leavesOf>[number], { kind: 'related' }>;
+
+/** That the field has the caller's own id or claim, if the test compares it with that. */
+function ownValue(test: Test): Condition {
+  if (!('value' in test) || typeof test.value === 'string') return NEVER;
+  const { field, path, value } = test;
+  const operand = path ? { field, path } : { field };
+  return test.kind === 'in'
+    ? { kind: 'in', ...operand, negated: false, value }
+    : { kind: 'compare', ...operand, operator: '=', value };
+}
+
+export function findRoleFields(rowRoles: RowRoles): RoleFields {
+  const tests = new Map<Field, Test[]>();
+  const note = (field: Field, ...more: Test[]): unknown => tests.set(field, [...(tests.get(field) ?? []), ...more]);
+  const visit = (where: Condition): void => {
+    for (const leaf of leavesOf(where)) {
+      if (leaf.kind !== 'related') note(leaf.field, leaf);
+      else {
+        for (const field of [...leaf.join.from, ...leaf.join.to]) note(field);
+        visit(leaf.where);
+      }
+    }
+  };
+  for (const roles of rowRoles.values()) for (const where of roles.values()) visit(where);
+
+  // Each compared place in a JSON field must be the caller's own. A field that is only joined through has no test to meet.
+  const free = (found: readonly Test[]): Condition => {
+    const byPath = Map.groupBy(found, (test) => JSON.stringify('path' in test && test.path));
+    return and(...[...byPath.values()].map((same) => or(...same.map(ownValue))));
+  };
+  return new Map([...tests].map(([field, found]) => [field, free(found)]));
+}

@@ -1,0 +1,72 @@
+// What a remote method answers with: its result through its `output`, and headers that tell no more than that body.
+
+import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { ZodType } from 'zod';
+import type { Method } from '../app/methods.ts';
+import type { MethodOutput } from '../app/types.ts';
+import { ApiError, ConfigurationError } from '../errors.ts';
+import type { Field } from '../model/resource.ts';
+import { fitToSchema } from '../query/fit-schema.ts';
+import { parseTrustedJson } from '../query/parse-json.ts';
+import type { Query } from '../query/tree.ts';
+import { mapFields } from '../query/tree.ts';
+import type { Result } from '../run/commit.ts';
+import type { AnyQuery } from '../run/transaction.ts';
+import type { HttpResponse } from './route.ts';
+import { NO_CONTENT } from './route.ts';
+
+export function respondWithValue({ name, definition: { output } }: Method, value: unknown): HttpResponse {
+  const checked =
+    typeof output === 'object' ? output.safeParse(fitToSchema(output, value)) : { success: true, data: value };
+  if (!checked.success) throw new ConfigurationError(`The result of ${name} does not match its \`output\`.`);
+  if (checked.data === null && output === 'row') throw new ApiError('MODEL_NOT_FOUND', 'No matching row.');
+  return checked.data === undefined ? NO_CONTENT : { status: 200, body: JSON.stringify(checked.data) };
+}
+
+interface Definition {
+  readonly type: string;
+  readonly innerType?: ZodType;
+  readonly element?: ZodType;
+  readonly shape?: Readonly<Record<string, ZodType>>;
+}
+
+function unwrapped(schema: ZodType): Definition {
+  const definition = schema.def as Definition;
+  const inner = ['optional', 'nullable', 'readonly'].includes(definition.type)
+    ? definition.innerType
+    : definition.element;
+  return inner ? unwrapped(inner) : definition;
+}
+
+/** Whether the output is sure to pass the field on as it is. A transform could mask it. */
+function isKept(output: MethodOutput | undefined, { name }: Field): boolean {
+  if (typeof output !== 'object') return true;
+  const { shape = {} } = unwrapped(output);
+  const own = Object.hasOwn(shape, name) ? shape[name] : undefined;
+  return own !== undefined && ['string', 'number', 'boolean', 'enum'].includes(unwrapped(own).type);
+}
+
+/** An unguarded read brings hidden fields, which are not for the wire. */
+export function asResponse(query: AnyQuery, paged: boolean, output: MethodOutput | undefined): AnyQuery {
+  if (query.kind !== 'list' && query.kind !== 'one') return query;
+  const selection = mapFields(query.selection, (fields) => fields?.filter(({ hidden }) => !hidden));
+  return {
+    ...query,
+    paged,
+    selection,
+    ...(query.unguarded && { shown: selection.fields?.filter((field) => isKept(output, field)) }),
+  };
+}
+
+/** A row's tag ends in a hash of all that was read. For an unguarded row it must be of what `output` let through. */
+export function reshaped(method: Method, query: Query<unknown>, result: Result): Result {
+  const { body = null } = respondWithValue(method, parseTrustedJson(result.body ?? 'null'));
+  const isTagged = query.unguarded && query.kind !== 'list' && result.meta !== null;
+  if (!isTagged || isDeepStrictEqual(JSON.parse(body ?? 'null'), JSON.parse(result.body ?? 'null')))
+    return { ...result, body };
+  const hash = createHash('md5')
+    .update(body ?? '')
+    .digest('hex');
+  return { body, meta: result.meta.slice(0, -hash.length) + hash };
+}
