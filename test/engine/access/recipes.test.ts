@@ -25,6 +25,8 @@ const recipes = page
       ),
   }));
 
+const runs = recipes.flatMap((recipe) => [true, false].map((strict) => ({ ...recipe, strict })));
+
 const issuer = await startIssuer();
 const folder = createScratchApp();
 for (const [, path, code] of page.matchAll(/```ts\n\/\/ (\S+)\n(.*?)```/gs)) folder.write(path, code);
@@ -35,8 +37,8 @@ folder.write(
   import { resources } from '../schema/document-options.ts';
   import * as schema from '../schema/documents.ts';
   ${recipes.map(({ name }) => `import { roles as ${name} } from '../policies/${name}.ts';`).join('\n')}
-  const api = (roles, lines) => createApi({ schema, resources, roles, policy: { lines }, issuers: [${JSON.stringify(issuer.trust)}] });
-  export default new Hono()${recipes.map(({ name, lines }) => `.route('/${name}', api(${name}, ${JSON.stringify(lines)}))`).join('')};`,
+  const api = (roles, lines, strictWrites) => createApi({ strictWrites, schema, resources, roles, policy: { lines }, issuers: [${JSON.stringify(issuer.trust)}] });
+  export default new Hono()${runs.map(({ name, lines, strict }) => `.route('/${name}/${strict}', api(${name}, ${JSON.stringify(lines)}, ${strict}))`).join('')};`,
 );
 const api = await startApi({
   worker: join(folder.root, 'functions/worker.ts'),
@@ -61,14 +63,17 @@ test('the page has its five recipes', () => {
   ]);
 });
 
-test.each(recipes)('the recipe $title answers as its table says', async ({ name, steps }) => {
-  await api.sql('truncate groups, members, documents, shares restart identity');
-  for (const [who, request, body, answer] of steps) {
-    const [method, path] = request.split(' ');
-    const { status, text } = await api.request(method, `/${name}${path}`, {
-      token: tokens[who],
-      body: body || undefined,
-    });
-    expect(/^\d+$/.test(answer) ? String(status) : text, `${who}: ${request} ${body} gave ${text}`).toBe(answer);
-  }
-});
+test.each(runs)(
+  'the recipe $title answers as its table says, with strictWrites $strict',
+  async ({ name, steps, strict }) => {
+    await api.sql('truncate groups, members, documents, shares restart identity');
+    for (const [who, request, body, answer] of steps) {
+      const [method, path] = request.split(' ');
+      const { status, text } = await api.request(method, `/${name}/${strict}${path}`, {
+        token: tokens[who],
+        body: body || undefined,
+      });
+      expect(/^\d+$/.test(answer) ? String(status) : text, `${who}: ${request} ${body} gave ${text}`).toBe(answer);
+    }
+  },
+);
