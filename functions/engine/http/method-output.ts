@@ -2,7 +2,7 @@
 
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { ZodType } from 'zod';
+import type { core, ZodType } from 'zod';
 import type { Method } from '../app/methods.ts';
 import type { MethodOutput } from '../app/types.ts';
 import { ApiError, ConfigurationError } from '../errors.ts';
@@ -26,6 +26,8 @@ export function respondWithValue({ name, definition: { output } }: Method, value
 
 interface Definition {
   readonly type: string;
+  readonly coerce?: boolean;
+  readonly checks?: readonly core.$ZodCheck[];
   readonly innerType?: ZodType;
   readonly element?: ZodType;
   readonly shape?: Readonly<Record<string, ZodType>>;
@@ -33,6 +35,9 @@ interface Definition {
 
 function unwrapped(schema: ZodType): Definition {
   const definition = schema.def as Definition;
+  // These change a value, and leave its schema's type as it was.
+  const isOverwritten = definition.checks?.some((check) => check._zod.def.check === 'overwrite');
+  if (isOverwritten || (definition.coerce && definition.type === 'boolean')) return { type: 'transform' };
   const inner = ['optional', 'nullable', 'readonly'].includes(definition.type)
     ? definition.innerType
     : definition.element;

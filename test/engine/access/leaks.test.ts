@@ -90,7 +90,7 @@ describe('a filter never meets an unreadable', () => {
 describe('the headers of an unguarded response', () => {
   const POLICY = `p, $owner, docs, read, allow
     p, $owner, docs, update, allow
-    ${['card', 'ranking', 'brief', 'titles'].map((name) => `p, $everyone, docs, ${name}, allow`).join('\n')}`;
+    ${['card', 'ranking', 'brief', 'titles', 'masked*'].map((name) => `p, $everyone, docs, ${name}, allow`).join('\n')}`;
   beforeEach(async () => {
     await app.policy(POLICY);
     await sql(`insert into docs (id, "ownerId", title, slug, salary, pin)
@@ -100,14 +100,18 @@ describe('the headers of an unguarded response', () => {
   const decoded = (cursor) => JSON.parse(Buffer.from(cursor, 'base64url').toString());
   const md5 = (text) => createHash('md5').update(text).digest('hex');
 
-  test.each(['/ranking?', '/titles?order=salary desc&', '/titles?order=slug&'])(
-    '%s pages by counting',
-    async (path) => {
-      const cursor = cursorOf(await guest('GET', path));
-      expect(decoded(cursor).slice(1)).toEqual([null, 1]);
-      expect((await guest('GET', `${path}after=${cursor}`)).body).toMatchObject([{ title: 'B' }]);
-    },
-  );
+  test.each([
+    '/ranking?',
+    '/titles?order=salary desc&',
+    '/titles?order=slug&',
+    '/masked-fields?order=slug&',
+    '/masked-fields?order=salary desc&',
+    '/masked-rows?order=slug&',
+  ])('%s pages by counting', async (path) => {
+    const cursor = cursorOf(await guest('GET', path));
+    expect(decoded(cursor).slice(1)).toEqual([null, 1]);
+    expect((await guest('GET', `${path}after=${cursor}`)).body).toMatchObject([{ title: 'B' }]);
+  });
 
   test('a cursor cannot be made up to compare with what is left out', async () => {
     const [order] = decoded(cursorOf(await guest('GET', '/ranking')));
