@@ -83,7 +83,10 @@ describe('a filter never meets an unreadable', () => {
   });
 
   test('value that its owner cannot replace', async () => {
-    expect((await ann('PATCH', '/docs/1', { meta: {} })).body.meta).toEqual({});
+    for (const text of [POISON, String.raw`"\ud83d"`, String.raw`["\uD83D\uDE00", "\uDE00"]`]) {
+      await sql('update docs set meta = $1 where id = 1', [text]);
+      expect((await ann('PATCH', '/docs/1', { meta: {} })).body.meta, text).toEqual({});
+    }
   });
 });
 

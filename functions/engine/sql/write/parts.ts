@@ -118,14 +118,14 @@ export function fixed(field: Field): ApiError {
   );
 }
 
-const NOT_JSONB = literal(String.raw`\\u0000|\d[eE][+-]?\d{5}`);
+const NOT_JSONB = literal(String.raw`(?i)\\u0000|\de[+-]?\d{5}|\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]`);
 
 /** Whether a stored value is the one sent, as far as the wire can tell them apart. */
 export function isSame(field: Field, stored: string, sent: string): string {
   const { type } = field;
   if (type.kind === 'other') return `${stored}::text is not distinct from ${sent}::text`;
   const same = `${equatable(stored, type)} is not distinct from ${equatable(sent, type)}`;
-  // `json` can hold what `jsonb` refuses: NUL, and a number with too many digits.
+  // `json` can hold what `jsonb` refuses: NUL, a number with too many digits, and half of a surrogate pair.
   if (type.sql === 'json' && type.dimensions === 0)
     return `(case when ${stored}::text ~ ${NOT_JSONB} then ${stored}::text is not distinct from ${sent}::text else ${same} end)`;
   if (type.kind !== 'timestamp') return same;
