@@ -1,4 +1,4 @@
-import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { param, startFixture } from '../../support/start-fixture.ts';
 
 // The obvious policy: members read and create, and authors edit.
@@ -131,6 +131,16 @@ describe('a role field', () => {
     expect((await ann('POST', '/members', { orgId: 1, userId: 'eve' })).status).toBe(403);
     expect(await sql(`select from members where role = 'admin' or "userId" = 'eve' and "orgId" = 1`)).toEqual([]);
   });
+});
+
+test('a change of spelling is a change, also where the collation ignores it', async () => {
+  const collate = (name) =>
+    sql(`alter table comments alter state type text collate ${name}, alter slug type text collate ${name}`);
+  await sql(`create collation blind (provider = icu, locale = 'und-u-ks-level1', deterministic = false)`);
+  await collate('blind');
+  onTestFinished(() => collate('"default"'));
+  await expectRefusal(() => ann('PATCH', '/comments/1', { state: 'ÖPEN' }), 403, '`comments.state`');
+  await expectRefusal(() => ann('PATCH', '/comments/1', { slug: 'FIRST' }), 422, '`slug`');
 });
 
 describe('a key', () => {

@@ -48,8 +48,10 @@ export interface Update extends KeyedTable {
 }
 
 /** Whether the stored row already has the value, and the caller could have read it there. */
-function unchanged(b: Builder, field: Field, values: Values, row: AliasedRow): string {
-  const same = isSame(field, column(field, row.alias), b.value(values.get(field) ?? null, field.type));
+function unchanged(b: Builder, field: Field, values: Values, row: AliasedRow, isKey = false): string {
+  // A column's collation can ignore letter case. That is right for a key, which only finds the row.
+  const exactly = field.type.kind === 'text' && !isKey ? ' collate "C"' : '';
+  const same = isSame(field, column(field, row.alias), b.value(values.get(field) ?? null, field.type) + exactly);
   return `(${onlyIf(fieldReadable(b, field, row), same)}) is true`;
 }
 
@@ -121,8 +123,9 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     if (isFixed(field)) {
       // A hook may repeat a value that the caller cannot read.
       const row = data.sent.has(field) ? before : { ...before, grants: UNGUARDED };
+      const isKey = key.includes(field) || routeKeys.includes(field);
       checks.push([
-        `exists(select from ${stored} where not ${unchanged(b, field, data.values, row)})`,
+        `exists(select from ${stored} where not ${unchanged(b, field, data.values, row, isKey)})`,
         () => fixedError(b, field, update),
       ]);
     } else if (grant !== ALWAYS) {
