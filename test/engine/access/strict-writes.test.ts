@@ -19,7 +19,7 @@ const [ann, guest] = [await app.as({ sub: 'ann', team: 'red' }), await app.as()]
 
 beforeEach(async () => {
   await app.policy(POLICY);
-  await sql(`truncate users, orgs, labels cascade;
+  await sql(`truncate users, profiles, orgs, labels cascade;
     insert into users values ('ann'), ('bob'), ('eve');
     insert into orgs values (1), (2), (3);
     insert into members values (1, 'ann'), (1, 'bob'), (2, 'eve'), (3, 'ann');
@@ -175,6 +175,19 @@ describe('a key', () => {
       { ...NEW, parentId: 9 },
     ];
     expect((await ann('POST', '/comments', rows)).status).toBe(200);
+  });
+
+  test('without a foreign key is on the side that is not unique', async () => {
+    await app.policy(`${POLICY}p, $authenticated, users, update, allow\np, $authenticated, profiles, *, allow`);
+    expect((await ann('POST', '/profiles', { email: 'a@example.test' })).status).toBe(422);
+    expect((await ann('PATCH', '/users/ann', { email: 'a@example.test' })).status).toBe(200);
+    expect((await ann('POST', '/profiles', { email: 'a@example.test' })).status).toBe(200);
+  });
+
+  test('of a link need not name a readable row if that was made with it, in whatever order its fields are', async () => {
+    await app.policy(`${POLICY}p, $everyone, boards, create, allow\np, $everyone, stars, create, allow
+      p, $everyone, boards.name, read, deny`);
+    expect((await ann('POST', '/users/ann/starred', { orgId: 1, name: 'new' })).status).toBe(200);
   });
 
   test('cannot name a row that only the new row would make readable', async () => {

@@ -2,7 +2,6 @@
 
 import { fieldRefusal } from '../../access/grants.ts';
 import type { Field } from '../../model/resource.ts';
-import { sameFields } from '../../model/resource.ts';
 import { ALWAYS, NEVER, type RowData } from '../../query/tree.ts';
 import { type Builder, type Check, sqlType } from '../builder.ts';
 import type { AliasedRow } from '../condition.ts';
@@ -76,7 +75,9 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   const fields = [...resource.fields.values()].filter((field) => !isComputed(field));
   const { encoded, expressions } = encode(fields, rows);
   const sent = fields.filter((field) => routeKeys.has(field) || rows.some((data) => data.sent.has(field)));
-  const references = referencesAmong(b, resource, sent).filter((reference) => !sameFields(reference.fields, made));
+  const references = referencesAmong(b, resource, sent).filter(
+    (reference) => reference.fields.length !== made.length || reference.fields.some((field) => !made.includes(field)),
+  );
   const decisive = new Set([...decisiveFields(b, resource, 'create', sent), ...fieldsToName(b, resource, references)]);
   const computed = [...decisive].filter(isComputed);
   const row = aliasRow(b, rows.length > 1 ? 'set' : 'probe');
