@@ -118,6 +118,14 @@ describe('a role field', () => {
     },
   );
 
+  test('cannot be reset by a replace to a value that could not be sent', async () => {
+    await app.policy(`${POLICY}p, $public, comments.published, update, allow`);
+    await sql('update comments set published = true');
+    await expectRefusal(() => ann('PATCH', '/comments/1', { published: false }), 403, '`comments.published`');
+    await expectRefusal(() => UPDATES.replace({ body: 'x' }), 403, '`comments.published`');
+    expect((await UPDATES.replace({ body: 'x', published: true })).status).toBe(200);
+  });
+
   test('that a route supplies counts as sent', async () => {
     await expectRefusal(() => ann('POST', '/users/bob/comments', { id: 9, orgId: 1 }), 403, '`comments.authorId`');
     await expectRefusal(() => ann('POST', '/orgs/1/news', NEW), 403, '`comments.published`');

@@ -1,6 +1,6 @@
 // Updating rows on which the caller is granted to, both as they are and as they would be.
 
-import { fieldRefusal, isLocked, UNGUARDED } from '../../access/grants.ts';
+import { fieldRefusal, isLocked, refusal, UNGUARDED } from '../../access/grants.ts';
 import { type ApiError, validationError } from '../../errors.ts';
 import type { Field } from '../../model/resource.ts';
 import { readOnly } from '../../query/parse-body.ts';
@@ -137,6 +137,17 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     }
   }
   checks.push(...grantCheck(b, resource, 'update', both, after, differs));
+  // What a replace resets is granted on the old row, and like a value that is sent must be on the new one too.
+  for (const field of written.filter((one) => !data.values.has(one) && !isFixed(one) && !one.column?.onUpdateFn)) {
+    const grant = b.grants.field(field, 'update');
+    if (grant === ALWAYS) continue;
+    const isReset = `${column(field, before.alias)}::text is distinct from ${column(field, after.alias)}::text`;
+    const advice = ' A replace would reset it, so send it as you read it.';
+    checks.push([
+      `exists(select from ${both} where ${isReset} and (${granted(b, grant, after)}) is not true)`,
+      () => refusal(b.grants, 'update', `${resource.name}.${field.name}`, advice),
+    ]);
+  }
   for (const [field, { json, problems }] of data.unstorable ?? []) {
     const same = onlyIf(
       fieldReadable(b, field, before),
@@ -157,7 +168,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     ...fields.map((field) => `${values.get(field) ?? column(field, before.alias)} as ${field.sql}`),
     ...was.map(([field, name]) => `${column(field, before.alias)} as ${name}`),
   ];
-  const computed = [...decisiveFields(b, resource, 'update', sent)].filter(isComputed);
+  const computed = [...decisiveFields(b, resource, 'update', written)].filter(isComputed);
   const assigned = fields
     .filter((field) => values.get(field))
     .map((field) => `${field.sql} = ${column(field, after.alias)}`);
