@@ -6,7 +6,7 @@ import type { Field } from '../../model/resource.ts';
 import { readOnly } from '../../query/parse-body.ts';
 import type { Values } from '../../query/tree.ts';
 import { ALWAYS, and, type Condition, type RowData } from '../../query/tree.ts';
-import type { Builder, Check } from '../builder.ts';
+import { type Builder, type Check, literal } from '../builder.ts';
 import { type AliasedRow, aliasRow, all, column, fieldReadable, granted, onlyIf } from '../condition.ts';
 import { databaseDefault, onUpdate, runtimeDefault } from '../from-drizzle.ts';
 import { valueJson } from '../json.ts';
@@ -32,6 +32,8 @@ import {
   writtenKeys,
 } from './parts.ts';
 import { referenceCheck } from './references.ts';
+
+const JSON_SPACING = literal(String.raw`("(?:[^"\\]|\\.)*")|\s`);
 
 export interface Update extends KeyedTable {
   readonly where: Condition;
@@ -149,9 +151,14 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     ]);
   }
   for (const [field, { json, problems }] of data.unstorable ?? []) {
+    // A `json` column can hold a number that `jsonb` cannot, so it is compared as text, without its spacing.
+    const plain = (text: string): string =>
+      field.type.sql === 'json'
+        ? `regexp_replace(${text}::text, ${JSON_SPACING}, ${literal('\\1')}, 'g')`
+        : `${text}::jsonb`;
     const same = onlyIf(
       fieldReadable(b, field, before),
-      `(${valueJson(b, field, before.alias)})::jsonb = ${b.param(json)}::jsonb`,
+      `${plain(`(${valueJson(b, field, before.alias)})`)} = ${plain(b.param(json))}`,
     );
     checks.push([
       `exists(select from ${stored} where (${same}) is not true)`,
