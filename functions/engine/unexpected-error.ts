@@ -10,7 +10,7 @@ function reasonOf(thrown: unknown): string {
   const { name, message, stack = '' } = thrown;
   const safe = thrown instanceof ConfigurationError ? message : ABOUT_CODE.exec(message)?.[0];
   // A stack starts with the message, whose lines can look like frames.
-  const frames = stack.replace(message, '').match(/(?<=^ +)at .*/gm) ?? [];
+  const frames = (stack.replace(message, '').match(/^ +at .*/gm) ?? []).map((frame) => frame.trimStart());
   return [safe ? `${name}: ${safe}` : name, ...frames.slice(0, 5)].join(' ');
 }
 

@@ -1,6 +1,7 @@
 // JSON without its silent losses, in browsers that lack `JSON.rawJSON` too.
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
+// A pattern for a whole string would overflow the stack on one with millions of escapes.
+const ESCAPE_QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.e+-]*/gi;
 
 /** A number's digits from the first to the last that is not zero. */
 function significant(number: string): string {
@@ -10,9 +11,13 @@ function significant(number: string): string {
 /** A number that a float would round arrives as a string, which the API takes back as the same number. */
 export function parseExact(text: string): unknown {
   if (!/[\d.]{16}|\de/i.test(text)) return JSON.parse(text);
-  const isKept = (token: string): boolean =>
-    token.startsWith('"') || significant(token) === significant(String(Number(token)));
-  return JSON.parse(text.replace(STRING_OR_NUMBER, (token) => (isKept(token) ? token : `"${token}"`)));
+  let isInString = false;
+  const exact = text.replace(ESCAPE_QUOTE_OR_NUMBER, (token) => {
+    if (token === '"') isInString = !isInString;
+    const isKept = isInString || token === '"' || significant(token) === significant(String(Number(token)));
+    return isKept ? token : `"${token}"`;
+  });
+  return JSON.parse(exact);
 }
 
 export function stringify(value: unknown): string {

@@ -85,14 +85,17 @@ export async function runBatch(state: RequestState, router: Router, request: Htt
   if (request.body.length > limits.batchRequests)
     throw overLimit(limits, 'batchRequests', 'The batch has too many requests');
   const root = request.address.replace(/\/batch\/?$/i, '');
-  const items = request.body.map((item): ParsedRequest => {
+  const items: ParsedRequest[] = [];
+  for (const item of request.body) {
     try {
-      return parseItem(state, router, root, item);
+      items.push(parseItem(state, router, root, item));
     } catch (error) {
       // It keeps its place, since a request before it may fail first.
-      return { queries: [{ kind: 'fail', error: asApiError(error) }], respond: () => NO_CONTENT };
+      items.push({ queries: [{ kind: 'fail', error: asApiError(error) }], respond: () => NO_CONTENT });
     }
-  });
+    // Nothing after a failure will run.
+    if (items.at(-1)?.queries.some(({ kind }) => kind === 'fail')) break;
+  }
   return runRequest(state, request, {
     queries: items.flatMap(({ queries }, batchIndex) => queries.map((query) => ({ ...query, batchIndex }))),
     respond(results) {

@@ -5,7 +5,10 @@ import type { Limits } from '../limits.ts';
 import { isStorableJson } from '../model/validators.ts';
 import { fitToSchema, keysOf, problemsOf } from '../query/fit-schema.ts';
 import { blank, requireObject } from '../query/parse-body.ts';
+import { parseWith } from '../query/parse-with.ts';
 import { type HttpRequest, isSafe } from './route.ts';
+
+const MAX_PROBLEMS = 100;
 
 function problemsIn(
   given: Readonly<Record<string, unknown>>,
@@ -26,16 +29,17 @@ export function parseObject<T>(
   limits?: Limits,
 ): T {
   const known = schema ? keysOf(schema) : [];
-  const problems = Object.entries(given).flatMap(([field, value]): Problem[] => {
+  const problems: Problem[] = [];
+  for (const [field, value] of Object.entries(given)) {
     if (known && !known.includes(field))
-      return [{ field, code: 'unknown-property', message: `is not expected.${suggest(field, known)}` }];
-    return isStorableJson(value)
-      ? []
-      : [{ field, code: 'format', message: 'must not contain NUL or an unpaired surrogate' }];
-  });
-  const result = schema?.safeParse(fitToSchema(schema, given, limits));
-  problems.push(...problemsIn(given, result?.error?.issues ?? [], context));
-  if (problems.length > 0) throw validationError(context, problems.slice(0, 100));
+      problems.push({ field, code: 'unknown-property', message: `is not expected.${suggest(field, known)}` });
+    else if (!isStorableJson(value))
+      problems.push({ field, code: 'format', message: 'must not contain NUL or an unpaired surrogate' });
+    if (problems.length === MAX_PROBLEMS) throw validationError(context, problems);
+  }
+  const result = schema && parseWith(schema, fitToSchema(schema, given, limits));
+  const all = [...problems, ...problemsIn(given, result?.issues ?? [], context)];
+  if (all.length > 0) throw validationError(context, all.slice(0, MAX_PROBLEMS));
   return result?.data as T;
 }
 

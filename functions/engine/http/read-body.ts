@@ -43,6 +43,13 @@ function textOf(bytes: Uint8Array): string {
   }
 }
 
+/** A regular expression would try again from each newline, and take time by the square of their number. */
+function withoutLastNewlines(text: string): string {
+  let end = text.length;
+  while (text[end - 1] === '\n' || text[end - 1] === '\r') end--;
+  return text.slice(0, end);
+}
+
 export async function readBody(request: Request, limits: Limits): Promise<Pick<HttpRequest, 'body' | 'isForm'>> {
   const bytes = await readBytes(request, limits).catch((error: unknown) => {
     throw error instanceof ApiError
@@ -60,5 +67,5 @@ export async function readBody(request: Request, limits: Limits): Promise<Pick<H
   const text = textOf(bytes);
   // What `curl -d` sends unless it is told otherwise.
   if (/^\s*[[{]/.test(text)) throw unsupported('The body looks like JSON, but is labelled as a form.');
-  return { body: parseQueryString(text.replace(/[\r\n]+$/, ''), limits), isForm: true };
+  return { body: parseQueryString(withoutLastNewlines(text), limits), isForm: true };
 }

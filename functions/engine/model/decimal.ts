@@ -54,3 +54,26 @@ export function digitsOf(value: unknown): Digits | undefined {
   const minus = sign === '-' && (whole || fraction) ? '-' : '';
   return { text: `${minus}${whole || '0'}${fraction && `.${fraction}`}`, whole, fraction };
 }
+
+/** An exponent up to this costs nothing to speak of. */
+export const SMALL_EXPONENT = 40;
+const MAX_ZEROS = 100_000;
+
+/** The zeros that a value's large exponents stand for. Infinite if Postgres could not hold one of its numbers. */
+function zerosIn(value: unknown): number {
+  if (typeof value === 'number') return value ? Math.max(0, Math.abs(Math.log10(Math.abs(value))) - SMALL_EXPONENT) : 0;
+  if (value instanceof Decimal) {
+    const [, whole = '', fraction = '', power = 0] = /^[+-]?(\d*)\.?(\d*)(?:e(.*))?/i.exec(value.text) ?? [];
+    const exponent = Number(power);
+    const fits =
+      Math.abs(exponent) < 1000 && whole.length + exponent <= 131_072 && fraction.length - exponent <= 16_383;
+    return fits ? Math.max(0, Math.abs(exponent) - SMALL_EXPONENT) : Number.POSITIVE_INFINITY;
+  }
+  if (typeof value !== 'object' || value === null) return 0;
+  return (Array.isArray(value) ? value : Object.values(value)).reduce((sum: number, item) => sum + zerosIn(item), 0);
+}
+
+/** Postgres writes a `numeric` out in full, in `jsonb` too, so a few bytes could otherwise come back as megabytes. */
+export function hasModestNumbers(value: unknown): boolean {
+  return zerosIn(value) <= MAX_ZEROS;
+}

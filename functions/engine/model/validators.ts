@@ -1,6 +1,6 @@
 // Zod validators that take a value in any accepted spelling and give it in its one wire form.
 import * as z from 'zod';
-import { Decimal, digitsOf } from './decimal.ts';
+import { Decimal, digitsOf, hasModestNumbers, SMALL_EXPONENT } from './decimal.ts';
 import type { FieldType } from './field-type.ts';
 
 export interface Point {
@@ -54,7 +54,9 @@ function numeric({ size, scale = 0 }: FieldType): z.ZodType {
     const fits =
       size === undefined ||
       (digits.whole.length <= Math.max(0, size - scale) && digits.fraction.length <= Math.max(0, scale));
-    return fits ? new Decimal(digits.text) : undefined;
+    // A large exponent is left for Postgres to write out, since a request has room for very many.
+    const isLong = digits.text.length > String(value).length + SMALL_EXPONENT;
+    return fits ? new Decimal(isLong ? String(value) : digits.text) : undefined;
   });
 }
 
@@ -119,6 +121,11 @@ export function isStorableJson(value: unknown): boolean {
 
 const UNSTORABLE = { message: 'must not contain NUL or an unpaired surrogate', params: { code: 'format' } };
 
+const IMMODEST = {
+  message: 'has a number with too many digits, or too many large exponents',
+  params: { code: 'type' },
+};
+
 function text({ size, values }: FieldType): z.ZodType {
   if (values) return z.enum(values, `must be one of ${values.map((value) => JSON.stringify(value)).join(', ')}`);
   const schema = z.string('must be a string').refine(isStorable, UNSTORABLE);
@@ -165,15 +172,25 @@ function scalar(type: FieldType): z.ZodType {
   }
 }
 
-function build(type: FieldType, dimensions: number): z.ZodType {
-  if (dimensions === 0) return scalar(type);
-  if (dimensions === 1) return z.array(scalar(type).nullable(), 'must be an array');
-  return z
-    .array(build(type, dimensions - 1), 'must be an array of arrays')
-    .refine(
-      (rows) => rows.every((row) => (row as unknown[]).length === (rows[0] as unknown[]).length),
-      'must have rows of one length',
-    );
+/** Stops at the first wrong item. `z.array` makes an issue for each, and a megabyte of them fills a Worker. */
+function array(item: z.ZodType, dimensions: number): z.ZodType {
+  return z.unknown().transform((whole, context) => {
+    const refuse = (message: string, code: string): void =>
+      context.addIssue({ code: 'custom', message, params: { code } });
+    const check = (value: unknown, depth: number): unknown => {
+      if (context.issues.length > 0) return undefined;
+      if (depth === 0) {
+        const { data, error } = item.safeParse(value);
+        for (const issue of error?.issues ?? []) context.addIssue({ ...issue });
+        return data;
+      }
+      if (!Array.isArray(value)) return refuse(depth > 1 ? 'must be an array of arrays' : 'must be an array', 'type');
+      const rows = [...value].map((inner) => check(inner, depth - 1));
+      const isRagged = depth > 1 && context.issues.length === 0 && value.some((row) => row.length !== value[0].length);
+      return isRagged ? refuse('must have rows of one length', 'custom') : rows;
+    };
+    return check(whole, dimensions);
+  });
 }
 
 const validators = new WeakMap<FieldType, z.ZodType>();
@@ -182,7 +199,8 @@ const validators = new WeakMap<FieldType, z.ZodType>();
 export function validatorOf(type: FieldType): z.ZodType {
   let validator = validators.get(type);
   if (!validator) {
-    validator = build(type, type.dimensions);
+    validator = type.dimensions > 0 ? array(scalar(type).nullable(), type.dimensions) : scalar(type);
+    if (type.kind === 'json' || type.kind === 'numeric') validator = validator.refine(hasModestNumbers, IMMODEST);
     validators.set(type, validator);
   }
   return validator;

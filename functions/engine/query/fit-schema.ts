@@ -10,11 +10,13 @@ interface Definition {
   readonly type: string;
   readonly shape?: Readonly<Record<string, ZodType>>;
   readonly element?: ZodType;
+  readonly valueType?: ZodType;
+  readonly options?: readonly ZodType[];
   readonly innerType?: ZodType;
   readonly in?: ZodType;
 }
 
-function definitionOf(schema: ZodType): Definition {
+export function definitionOf(schema: ZodType): Definition {
   const definition = schema.def as Definition;
   const inner = definition.innerType ?? definition.in;
   return inner ? definitionOf(inner) : definition;

@@ -1,6 +1,7 @@
 // A row from a request body -> its values in wire form, with every problem found.
 import { ApiError, type Problem, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
+import { hasModestNumbers } from '../model/decimal.ts';
 import type { Kind } from '../model/field-type.ts';
 import { postgresText } from '../model/postgres-text.ts';
 import type { Field, Resource } from '../model/resource.ts';
@@ -8,6 +9,7 @@ import { isPlainObject, isStorableJson, validatorOf } from '../model/validators.
 import { fitToSchema, problemsOf } from './fit-schema.ts';
 import { fieldNamed, fieldNames, relationNamed } from './parse-state.ts';
 import { fromText } from './parse-value.ts';
+import { parseWith } from './parse-with.ts';
 import type { RowData, Unstorable, Values } from './tree.ts';
 
 export interface CheckedRow {
@@ -63,8 +65,8 @@ export function checkValue(field: Field, input: unknown, problems: Problem[]): u
   if (!typed.success) return void problems.push(...problemsOf(field.name, typed.error.issues));
   if (!validate) return typed.data;
   const fitted = fitToSchema(validate, typed.data);
-  const own = validate.safeParse(fitted);
-  if (!own.success) return void problems.push(...problemsOf(field.name, own.error.issues));
+  const own = parseWith(validate, fitted);
+  if (own.issues.length > 0) return void problems.push(...problemsOf(field.name, own.issues));
   // An exact number reached the app's schema as a float, and must not come back as one.
   return own.data === fitted ? typed.data : checkValue({ ...field, validate: undefined }, own.data, problems);
 }
@@ -108,7 +110,8 @@ export function unstorableIn(resource: Resource, body: unknown, problems: readon
     const value = requireObject(body)[problem.field];
     if (!field || !['type', 'presence'].includes(problem.code) || !isStorableJson(value)) continue;
     const json = JSON.stringify(value);
-    if (STORED_ONLY[field.type.kind]?.test(json)) unstorable.set(field, { json, problems: [problem] });
+    const isImmodest = ['json', 'numeric'].includes(field.type.kind) && !hasModestNumbers(value);
+    if (isImmodest || STORED_ONLY[field.type.kind]?.test(json)) unstorable.set(field, { json, problems: [problem] });
   }
   return unstorable;
 }

@@ -8,6 +8,9 @@ const COLON = /\s*:/y;
 
 function isRounded(source: string): boolean {
   if (source.length <= 15 && !/e/i.test(source)) return false;
+  // So few digits fit a float, unless they are near the ends of its range.
+  const size = Math.abs(Number(source));
+  if (source.length <= 15 && size > 1e-300) return size === Number.POSITIVE_INFINITY;
   const exact = digitsOf(source)?.text;
   return exact === undefined || exact !== digitsOf(Number(source))?.text;
 }

@@ -39,7 +39,8 @@ function build({ leaves, children, appended }: Node, path: string): unknown {
   const entries = [...children].map(([key, child]) => [key, build(child, `${path}[${key}]`)] as const);
   if (entries.every(([key]) => INDEX.test(key))) {
     const indexed = entries.sort(([a], [b]) => Number(a) - Number(b)).map(([, value]) => value);
-    return [...indexed, ...appended.map((child) => build(child, `${path}[]`))];
+    // A spread would leave each list spare room, many times what its two brackets took to send.
+    return indexed.concat(appended.map((child) => build(child, `${path}[]`)));
   }
   if (appended.length > 0)
     throw new ApiError('BAD_REQUEST', `${quote(path)} is given both as a list and as an object.`);

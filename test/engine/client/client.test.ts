@@ -1,6 +1,7 @@
 import { build } from 'esbuild';
 import { createClient, isRequestError } from 'rowgate/client';
 import { afterAll, describe, expect, test } from 'vitest';
+import { parseExact } from '../../../functions/engine/client/json.ts';
 import { startApi } from '../../support/start-api.ts';
 
 const api = await startApi({
@@ -43,6 +44,12 @@ test('keeps every digit, so that a row can be sent back unchanged', async () => 
   expect(row).toMatchObject({ big: '9223372036854775807', exact: '0.10000000000000000001', words });
   expect(await samples.updateById('digits', row)).toEqual(row);
   expect(await samples.updateById('digits', { exact: '2.50' })).toMatchObject({ exact: 2.5 });
+});
+
+test('reads a string of millions of escapes beside a long number', () => {
+  const text = '\n'.repeat(4_100_000);
+  const [read, number] = parseExact(`[${JSON.stringify(text)},12345678901234567890]`);
+  expect([read === text, number]).toEqual([true, '12345678901234567890']);
 });
 
 test('follows relations, links and composite ids', async () => {
