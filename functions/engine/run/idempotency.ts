@@ -2,11 +2,13 @@
 
 import { createHash } from 'node:crypto';
 import { ApiError } from '../errors.ts';
+import { type Caller, claimOf } from '../model/caller.ts';
 import { isPlainObject } from '../model/validators.ts';
 import { findResults, type IdempotencyKey, TAKEN } from '../sql/idempotency.ts';
+import { claimsUsedBy } from './claims.ts';
 import type { Result } from './commit.ts';
 import { selectRows, signalIn } from './send.ts';
-import type { RequestState } from './state.ts';
+import type { Engine, RequestState } from './state.ts';
 
 export function cannotHonour(why: string): ApiError {
   return new ApiError(
@@ -21,6 +23,22 @@ function sortKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
+function hashOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value, sortKeys)).digest('base64url');
+}
+
+const usedClaims = new WeakMap<Engine, readonly string[]>();
+
+function claimsSuffix(engine: Engine, { claims }: Caller): string {
+  const names = usedClaims.get(engine) ?? claimsUsedBy(engine);
+  usedClaims.set(engine, names);
+  // An issuer may list a caller's groups in another order in their next token.
+  const values = names
+    .map((name) => claimOf(claims, name))
+    .map((value) => (Array.isArray(value) ? value.toSorted() : value));
+  return names.length > 0 ? `.${hashOf([names, values])}` : '';
+}
+
 /** `request` is everything that decides what the request does. */
 export function parseKey(
   { engine, caller }: RequestState,
@@ -33,12 +51,7 @@ export function parseKey(
   if (!/^[\x20-\x7e]{1,255}$/.test(key)) return cannotHonour('it is not 1 to 255 printable ASCII characters');
   if (!table) return cannotHonour('the schema does not export `idempotencyKeysTable()`');
   if (caller.id === null) return cannotHonour('a key belongs to a caller, and guests cannot be told apart');
-  return {
-    table,
-    caller: caller.id,
-    key,
-    request: createHash('sha256').update(JSON.stringify(request, sortKeys)).digest('base64url'),
-  };
+  return { table, caller: caller.id, key, request: hashOf(request) + claimsSuffix(engine, caller) };
 }
 
 export function isKeyTaken(thrown: unknown): boolean {
@@ -49,10 +62,14 @@ export function isKeyTaken(thrown: unknown): boolean {
 export async function replay(state: RequestState, key: IdempotencyKey, count: number): Promise<Result[] | undefined> {
   const [request, text] = (await selectRows(state, findResults(key)))[0] ?? [];
   if (request === undefined) return undefined;
-  if (request !== key.request) {
+  const [bare] = key.request.split('.');
+  // A row that was stored without claims is replayed whatever they are. A refusal would have its client write again.
+  if (request !== key.request && request !== bare) {
     throw new ApiError(
       'IDEMPOTENCY_KEY_REUSED',
-      'This `Idempotency-Key` was used for a different request. Use a new key for each.',
+      request?.split('.')[0] === bare
+        ? 'This `Idempotency-Key` was used for the same request under a token with other claims, and that write stands.'
+        : 'This `Idempotency-Key` was used for a different request. Use a new key for each.',
     );
   }
   const stored = JSON.parse(text ?? '{}') as Record<number, [string, string | null] | undefined>;
