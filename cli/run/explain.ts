@@ -7,6 +7,7 @@ import { ApiError, quote, suggest } from '../../functions/engine/errors.ts';
 import { type Caller, GUEST, isNamedRole } from '../../functions/engine/model/caller.ts';
 import { parseIdText } from '../../functions/engine/query/parse-value.ts';
 import type { Engine, RequestState } from '../../functions/engine/run/state.ts';
+import { createUsage } from '../../functions/engine/run/usage.ts';
 import { type Explanation, explainAccess, hasAccount, type Question } from '../../toolkit/check/explain.ts';
 import { loadEngine } from '../../toolkit/check/load-engine.ts';
 import { readDevVars } from '../../toolkit/local/dev-vars.ts';
@@ -106,12 +107,11 @@ export async function runExplain(
       transact: async (statements) =>
         (await runPipeline(client, statements, { prepare: false })).map(({ rows }) => rows),
     };
-    const usage = { trips: 0, databaseMs: 0 };
     const state: RequestState = {
       engine,
       caller,
       database,
-      usage,
+      usage: createUsage(),
       env: {},
       context: () => ({}),
       report: console.error,

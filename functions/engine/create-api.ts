@@ -9,13 +9,12 @@ import type { Env } from './db/connect.ts';
 import { allowOrigins } from './http/allow-origins.ts';
 import { runBatch } from './http/batch.ts';
 import { handleRequest } from './http/handle-request.ts';
+import { health } from './http/health.ts';
 import { requestIdOf } from './http/request-id.ts';
 import { isSafe, type Route } from './http/route.ts';
 import { createRouter, type Router } from './http/router.ts';
 import { requireKnown } from './model/require-known.ts';
 import { type DocumentationOptions, documentationPages, type Page } from './openapi/pages.ts';
-import { selectRows } from './run/send.ts';
-import { PING } from './sql/stamp.ts';
 
 export interface ApiOptions<S> extends EngineOptions<S>, DocumentationOptions {
   /** A prefix for every route, such as `/api`. */
@@ -67,10 +66,6 @@ function splitPath({ req: { url } }: Context, base: string): [root: string, path
 export function createApi<S extends object>(options: ApiOptions<S>): Hono {
   requireKnown('In `createApi`', 'option', Object.keys(options), OPTIONS);
   const engine = buildEngine(options);
-  const health: Route = {
-    template: '/health',
-    handle: (state) => selectRows(state, PING).then(() => ({ status: 200, body: '{"status":"ok"}' })),
-  };
   const batch: Route = {
     template: '/batch',
     honoursKey: true,

@@ -49,9 +49,9 @@ const NAMES: Record<(typeof ERROR_STATUS)[ErrorCode], string> = {
 export interface ApiErrorOptions {
   readonly details?: Readonly<Record<string, unknown>>;
   /** Seconds, for `Retry-After`. */
-  readonly retryAfter?: number;
+  readonly retryAfter?: number | undefined;
   /** For the log line only, so it must hold no row values. */
-  readonly reason?: string;
+  readonly reason?: string | undefined;
 }
 
 /**

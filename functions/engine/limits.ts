@@ -32,6 +32,25 @@ export function resolveLimits(overrides: Partial<Limits> = {}): Limits {
   return { ...DEFAULT_LIMITS, ...overrides };
 }
 
+/** What a request may use as a whole. It grows with the limits, and only its time shrinks with them. */
+export function budgetOf(limits: Limits): Record<'ms' | 'conditions' | 'parameters' | 'rows', number> {
+  // As many as a full batch of full filters has.
+  const conditions = Math.max(limits.conditions * limits.batchRequests, 20_000);
+  return {
+    ms: 2 * limits.statementMs,
+    conditions,
+    parameters: 5 * conditions,
+    rows: Math.max(50 * limits.arrayRows, 50_000),
+  };
+}
+
+/** For a limit that is no option. */
+export function overBudget(name: string, max: number, what: string): ApiError {
+  return new ApiError('LIMIT_EXCEEDED', `${what} (the limit \`${name}\` is ${max}).`, {
+    details: { limit: name, max },
+  });
+}
+
 const SIZES: readonly (keyof Limits)[] = ['bodyBytes', 'arrayRows', 'batchRequests'];
 
 export function overLimit(limits: Limits, name: keyof Limits, what: string): ApiError {

@@ -28,8 +28,8 @@ export type StampMismatch = readonly [
   sessionIsOpen: boolean | null,
   assigned: readonly string[] | null,
   revision: string | null,
-  /** The stored lines as JSON text, if the stamp had a digest and was wrong about them. */
-  lines?: string | null,
+  /** Only if the stamp had a digest. */
+  linesAgree?: boolean,
 ];
 
 /** The cache as one transaction uses it. */
@@ -45,8 +45,10 @@ export interface PolicyCache {
   snapshot(caller: Caller): PolicySnapshot;
   /** The database agreed with the snapshot's stamp. */
   confirm(snapshot: PolicySnapshot): void;
-  /** It did not, and said what holds instead. */
-  refresh(snapshot: PolicySnapshot, caller: Caller, mismatch: StampMismatch): void;
+  /** It did not, and said what holds instead. True if the stored lines must be read again. */
+  refresh(caller: Caller, mismatch: StampMismatch): boolean;
+  /** Takes the stored lines, as JSON text, and the revision that was read with them. */
+  setLines(snapshot: PolicySnapshot, revision: string | null, lines: string): void;
   /** Has the next transaction compare the stored lines. */
   invalidate(): void;
 }
@@ -78,10 +80,6 @@ export function createPolicyCache(file: Policy, schema: PolicySchema): PolicyCac
   let current: CachedPolicy | undefined;
   let revision: string | null = null;
   let auditedAt = Number.NEGATIVE_INFINITY;
-
-  const invalidate = (): void => {
-    auditedAt = Number.NEGATIVE_INFINITY;
-  };
 
   const load = (text: string): CachedPolicy['policy'] => {
     try {
@@ -132,17 +130,17 @@ export function createPolicyCache(file: Policy, schema: PolicySchema): PolicyCac
     confirm({ stamp, takenAt }) {
       if (stamp.digest !== undefined && stamp.digest === current?.digest) auditedAt = takenAt;
     },
-    refresh({ takenAt }, caller, [, assigned, actual, lines]) {
+    refresh(caller, [, assigned, actual, linesAgree]) {
       if (caller.id !== null && assigned) assignments.set(caller.id, assigned);
-      if (typeof lines === 'string') {
-        const digest = digestOf(lines);
-        if (digest !== current?.digest) current = loaded(digest, load(lines));
-        [revision, auditedAt] = [actual, takenAt];
-      } else if (actual !== revision) {
-        // A revision is only ever taken together with its lines.
-        invalidate();
-      }
+      return actual !== revision || linesAgree === false;
     },
-    invalidate,
+    setLines({ takenAt }, actual, lines) {
+      const digest = digestOf(lines);
+      if (digest !== current?.digest) current = loaded(digest, load(lines));
+      [revision, auditedAt] = [actual, takenAt];
+    },
+    invalidate() {
+      auditedAt = Number.NEGATIVE_INFINITY;
+    },
   };
 }

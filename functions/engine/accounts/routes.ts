@@ -189,7 +189,7 @@ function accountRoute(accounts: Accounts, method: string, name: string): Route |
       parse(state, request) {
         const id = fitted(accounts.id.type, signedIn(state));
         if (id === null) throw notFound({ resource: users });
-        return parseGenerated(state.engine, 'findOne', { resource: users, id: [id] }, request);
+        return parseGenerated(state, 'findOne', { resource: users, id: [id] }, request);
       },
     };
   }

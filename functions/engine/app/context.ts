@@ -6,7 +6,7 @@ import { missing } from '../query/row-source.ts';
 import type { Query } from '../query/tree.ts';
 import type { Result } from '../run/commit.ts';
 import type { RequestState } from '../run/state.ts';
-import type { AnyQuery } from '../run/transaction.ts';
+import { type AnyQuery, writes } from '../run/transaction.ts';
 import { statementBuilder, toStatement } from '../sql/from-drizzle.ts';
 import { run } from './execute.ts';
 import type { RepositoryOptions } from './repositories.ts';
@@ -20,9 +20,9 @@ class PlannedCall {
   }
 }
 
-function contextWith({ engine, caller, env }: RequestState, take: RepositoryOptions['take']) {
+function contextWith({ engine, caller, env, usage }: RequestState, take: RepositoryOptions['take']) {
   const repositories = (unguarded: boolean): object =>
-    createRepositories(engine.model, { limits: engine.limits, unguarded, take });
+    createRepositories(engine.model, { limits: engine.limits, usage, unguarded, take });
   return { caller, env, repos: repositories(false), unguarded: { repos: repositories(true) } };
 }
 
@@ -60,13 +60,14 @@ function returnValue(query: AnyQuery | undefined, result: Result): unknown {
 }
 
 export function appContext(state: RequestState, conflicts?: AnyQuery['conflicts']): object {
-  const runAll = async (queries: readonly AnyQuery[]): Promise<unknown[]> =>
-    (
-      await run(
-        state,
-        queries.map((query) => ({ ...query, conflicts })),
-      )
-    ).map((result, i) => returnValue(queries[i], result));
+  const runAll = async (queries: readonly AnyQuery[]): Promise<unknown[]> => {
+    const running = run(
+      state,
+      queries.map((query) => ({ ...query, conflicts })),
+    );
+    if (queries.some(writes)) state.usage.commits.push(running.then(Boolean, () => false));
+    return (await running).map((result, i) => returnValue(queries[i], result));
+  };
   return {
     ...contextWith(state, async (describe) => (await runAll([describe()]))[0]),
     transaction: async (build: (context: object) => unknown) => runAll(planQueries(state, build)),

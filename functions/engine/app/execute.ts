@@ -59,7 +59,7 @@ export async function execute(
       // Commit: one round trip, which starts by checking the snapshot.
       results = await commit(state, transaction);
     } catch (thrown) {
-      if (refreshIfStale(state, transaction, thrown)) continue;
+      if (await refreshIfStale(state, transaction, thrown)) continue;
       if (key && isKeyTaken(thrown)) {
         const stored = await replay(state, key, queries.length);
         if (stored) return { results: stored, replayed: true };

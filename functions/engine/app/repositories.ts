@@ -11,6 +11,7 @@ import { parseWhere } from '../query/parse-where.ts';
 import { canWrite, linkAt } from '../query/row-source.ts';
 import { isRead, mapFields, type Query, type RowSource, type Selection } from '../query/tree.ts';
 import type { Result } from '../run/commit.ts';
+import type { Usage } from '../run/usage.ts';
 import { decodeRows } from './decode-rows.ts';
 
 /** What a repository call gives the app's code. */
@@ -30,6 +31,7 @@ function idOf(resource: Resource, id: unknown): string[] {
 
 export interface RepositoryOptions {
   readonly limits: Limits;
+  readonly usage: Usage;
   readonly unguarded: boolean;
   /** Runs a query, or keeps it for later. `describe` throws if the call's arguments are wrong. */
   take(describe: () => Query<unknown>): unknown;
@@ -37,9 +39,9 @@ export interface RepositoryOptions {
 
 function repositoryAt(source: RowSource, options: RepositoryOptions): object {
   const { resource, parent } = source;
-  const { limits, unguarded } = options;
+  const { limits, usage, unguarded } = options;
   const at = (id: unknown): RowSource => ({ ...source, id: idOf(resource, id) });
-  const parsing = (): ReturnType<typeof startParsing> => startParsing(limits, { trusted: unguarded });
+  const parsing = (): ReturnType<typeof startParsing> => startParsing(limits, { trusted: unguarded, usage });
   const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, parsing());
   const selection = (filter: unknown): Selection => {
     const parsed = parseFilter(resource, filter, parsing());

@@ -10,6 +10,7 @@ export function neonDatabase(url: string, endpoint: string | undefined): Databas
   if (endpoint) neonConfig.fetchEndpoint = endpoint;
   const sql = neon(url, { arrayMode: true });
   return {
+    maxParameters: 32_767,
     // The request is not aborted: a signal makes every fetch slower, and a Worker's own end cancels it anyway.
     transact(statements, deadline) {
       const queries = statements.map(({ text, params }) => sql.query(text, params as unknown[], AS_TEXT));

@@ -58,7 +58,7 @@ function resourceOf({ schema, table }: PostgresError, work: FailedWork): Resourc
 
 /** The columns of `Key (a, lower("b"::text))=(...)`. */
 function keyColumns(detail = ''): string[] {
-  const list = /\((.*?)\)=\(/s.exec(detail)?.[1] ?? '';
+  const list = /^[^(]*\((.*?)\)=\(/s.exec(detail)?.[1] ?? '';
   return [...list.matchAll(/"((?:[^"]|"")*)"|(?<![:\w])([\w$]+)(?![\w$(])/g)].map(
     ([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare ?? '',
   );
@@ -86,6 +86,12 @@ function unavailable(reason: string, isUnsure: boolean): ApiError {
     ? 'The write may or may not have been made: send it again with the same Idempotency-Key, or check first.'
     : 'Try again shortly.';
   return new ApiError('DATABASE_UNAVAILABLE', `The database is not available. ${advice}`, { retryAfter: 1, reason });
+}
+
+export function timedOut(reason: string): ApiError {
+  const message =
+    'The request took too long (the limit `statementMs`), and nothing was changed. Narrow it, or try again.';
+  return new ApiError('STATEMENT_TIMEOUT', message, { retryAfter: 1, reason });
 }
 
 function violation(error: PostgresError, work: FailedWork): ApiError | undefined {
@@ -130,6 +136,7 @@ function violation(error: PostgresError, work: FailedWork): ApiError | undefined
 }
 
 export function translateError(thrown: unknown, work: FailedWork): ApiError {
+  if (thrown instanceof ApiError) return thrown;
   const error = postgresError(thrown);
   if (!error) return unavailable(isLost(thrown) ? 'connection failed' : 'no answer in time', work.writes);
   const { code, constraint = '' } = error;
@@ -137,11 +144,7 @@ export function translateError(thrown: unknown, work: FailedWork): ApiError {
   if (work.conflicts && Object.hasOwn(work.conflicts, constraint))
     return new ApiError('CONFLICT', work.conflicts[constraint] ?? '');
   if (code === '2201B') return new ApiError('INVALID_FILTER', 'A `regexp` is not a pattern that Postgres accepts.');
-  if (code === '57014' || code === '55P03') {
-    const message =
-      'The request took too long (the limit `statementMs`), and nothing was changed. Narrow it, or try again.';
-    return new ApiError('STATEMENT_TIMEOUT', message, { retryAfter: 1, reason });
-  }
+  if (code === '57014' || code === '55P03') return timedOut(reason);
   const violated = work.writes ? violation(error, work) : undefined;
   if (violated) return violated;
   // On a read, a failed check is a domain's.

@@ -9,7 +9,7 @@ import { parseWhere } from '../query/parse-where.ts';
 import { linkAt } from '../query/row-source.ts';
 import type { Condition, Query, RowSource, Selection } from '../query/tree.ts';
 import type { Result } from '../run/commit.ts';
-import type { Engine } from '../run/state.ts';
+import type { RequestState } from '../run/state.ts';
 import { afterInFilter, respondWith, tagsIn } from './respond.ts';
 import {
   type HttpRequest,
@@ -37,12 +37,12 @@ function requireWhere({ resource }: RowSource, { parameters }: HttpRequest, pars
 }
 
 function queryOf(
-  { limits, replaceOnPut }: Engine,
+  { engine: { limits, replaceOnPut }, usage }: RequestState,
   endpoint: Endpoint,
   source: RowSource,
   request: HttpRequest,
 ): Query<unknown> {
-  const parsing = startParsing(limits, { textual: true });
+  const parsing = startParsing(limits, { textual: true, usage });
   const subject = (endpoint === 'link' && linkAt(source)?.resource) || source.resource;
   const body = request.isForm
     ? rowFromForm(subject, request.body, limits)
@@ -94,7 +94,7 @@ function queryOf(
 }
 
 export function parseGenerated(
-  engine: Engine,
+  state: RequestState,
   declared: Endpoint,
   source: RowSource,
   request: HttpRequest,
@@ -107,12 +107,12 @@ export function parseGenerated(
   if (method === 'DELETE' && body !== undefined && !(isPlainObject(body) && Object.keys(body).length === 0)) {
     throw new ApiError('INVALID_BODY', 'A DELETE takes no body. Put its `where` in the query string.');
   }
-  const query = queryOf(engine, endpoint, source, request);
+  const query = queryOf(state, endpoint, source, request);
   return {
     queries: [query],
     respond: ([result]) =>
       method === 'DELETE' && source.parent
         ? NO_CONTENT
-        : respondWith(engine.limits, request, query, result as Result, afterInFilter),
+        : respondWith(state.engine.limits, request, query, result as Result, afterInFilter),
   };
 }

@@ -6,6 +6,8 @@ import { databaseFor, type Env } from '../db/connect.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
 import { cannotHonour } from '../run/idempotency.ts';
 import type { Engine, RequestState } from '../run/state.ts';
+import { createUsage, type Usage } from '../run/usage.ts';
+import { afterCommit } from './after-commit.ts';
 import { discardBody } from './discard-body.ts';
 import { NO_BODY, readBody } from './read-body.ts';
 import { type LogFields, logFailure, respondWithFailure } from './report-failure.ts';
@@ -27,7 +29,7 @@ async function respond(
   raw: Request,
   env: Env,
   logFields: LogFields,
-  usage: RequestState['usage'],
+  usage: Usage,
 ): Promise<HttpResponse> {
   const { method, url, headers } = raw;
   const at = url.indexOf('?');
@@ -55,12 +57,15 @@ async function respond(
     ...body,
     header: (name) => headers.get(name) ?? undefined,
   };
-  if ('handle' in route) {
-    if (!route.honoursKey && idempotencyKey(request) !== undefined)
-      throw cannotHonour('this route is not a single transaction');
-    return route.handle(state, request);
+  if ('parse' in route) return runRequest(state, request, route.parse(state, request));
+  if (route.honoursKey) return route.handle(state, request);
+  if (idempotencyKey(request) !== undefined) throw cannotHonour('this route is not a single transaction');
+  try {
+    return await route.handle(state, request);
+  } catch (error) {
+    // This also waits for a write that is still under way, which would otherwise commit after the answer.
+    throw (await Promise.all(usage.commits)).includes(true) ? afterCommit(error) : error;
   }
-  return runRequest(state, request, route.parse(state, request));
 }
 
 /** `route` is an error when there is none. */
@@ -72,7 +77,7 @@ export async function handleRequest(engine: Engine, route: Route | Error, raw: R
     method: raw.method,
     route: route instanceof Error ? undefined : route.template,
   };
-  const usage = { trips: 0, databaseMs: 0 };
+  const usage = createUsage();
   let response: HttpResponse;
   try {
     if (route instanceof Error) throw route;
@@ -87,7 +92,7 @@ export async function handleRequest(engine: Engine, route: Route | Error, raw: R
     'Cache-Control': isSafe(raw.method) && status < 400 ? 'private, no-cache' : 'no-store',
     Vary: 'Authorization',
     'X-Request-Id': requestId,
-    'Server-Timing': `db;dur=${Math.round(usage.databaseMs)};desc="trips: ${usage.trips}", total;dur=${Math.round(performance.now() - started)}`,
+    'Server-Timing': `db;dur=${Math.round(usage.databaseMs())};desc="trips: ${usage.trips}", total;dur=${Math.round(performance.now() - started)}`,
     ...(body !== undefined && { 'Content-Type': 'application/json; charset=utf-8' }),
     ...response.headers,
   };

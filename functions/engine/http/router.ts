@@ -42,20 +42,15 @@ function relationAt(resource: Resource, segment: string): Relation | undefined {
   );
 }
 
-function generatedRoute(
-  engine: Engine,
-  resource: Resource,
-  method: string,
-  segments: readonly string[],
-): Route | undefined {
+function generatedRoute(resource: Resource, method: string, segments: readonly string[]): Route | undefined {
   const own = matchSpec(resourceRoutes(resource), method, segments);
   if (own) {
     const [{ path, endpoint }, { id }] = own;
     return {
       template: ['', resource.path, ...path].join('/'),
-      parse: (_, request) =>
+      parse: (state, request) =>
         parseGenerated(
-          engine,
+          state,
           endpoint,
           { resource, id: id === undefined ? undefined : parseIdText(resource, id) },
           request,
@@ -69,10 +64,10 @@ function generatedRoute(
   const [{ path, endpoint }, { fk }] = related;
   return {
     template: ['', resource.path, '{id}', relation.name, ...path].join('/'),
-    parse(_, request) {
+    parse(state, request) {
       const parent = { resource, id: parseIdText(resource, id), relation };
       return parseGenerated(
-        engine,
+        state,
         endpoint,
         { resource: relation.target, parent, id: fk === undefined ? undefined : parseIdText(relation.target, fk) },
         request,
@@ -139,9 +134,7 @@ export function createRouter(
       const resource = byPath.get(decode(first).toLowerCase());
       return (
         findRoute?.(method, segments) ??
-        (resource
-          ? generatedRoute(engine, resource, method, rest)
-          : fixed.get(`${verb} /${segments.join('/')}`.toLowerCase()))
+        (resource ? generatedRoute(resource, method, rest) : fixed.get(`${verb} /${segments.join('/')}`.toLowerCase()))
       );
     },
     notFound(method, path) {

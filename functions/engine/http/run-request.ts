@@ -4,6 +4,8 @@ import { execute } from '../app/execute.ts';
 import { ApiError } from '../errors.ts';
 import { parseKey } from '../run/idempotency.ts';
 import type { RequestState } from '../run/state.ts';
+import { writes } from '../run/transaction.ts';
+import { afterCommit } from './after-commit.ts';
 import type { HttpRequest, HttpResponse, ParsedRequest } from './route.ts';
 import { isSafe } from './route.ts';
 
@@ -30,6 +32,10 @@ export async function runRequest(
   const { results, replayed } = await (key instanceof ApiError
     ? execute(state, [...parsed.queries, { kind: 'fail', error: key }])
     : execute(state, parsed.queries, key));
-  const response = parsed.respond(results);
-  return replayed ? { ...response, headers: { ...response.headers, 'Idempotent-Replayed': 'true' } } : response;
+  try {
+    const response = parsed.respond(results);
+    return replayed ? { ...response, headers: { ...response.headers, 'Idempotent-Replayed': 'true' } } : response;
+  } catch (error) {
+    throw parsed.queries.some(writes) ? afterCommit(error) : error;
+  }
 }

@@ -88,9 +88,9 @@ export function describeApiRoutes(engine: Engine): Described[] {
       path: '/health',
       operationId: 'health',
       tags: [API_TAG],
-      summary: 'Whether the database answers',
+      summary: 'Whether the API can serve requests',
       security: [],
-      responses: { ...ok('It does', objectOf({ status: { const: 'ok' } }, ['status'])), ...failures() },
+      responses: { ...ok('It can', objectOf({ status: { const: 'ok' } }, ['status'])), ...failures() },
     },
   ];
 }

@@ -15,6 +15,7 @@ import {
   type ParseState,
   relationNamed,
   relationNames,
+  spendConditions,
   unknownName,
   unwrap,
 } from './parse-state.ts';
@@ -69,6 +70,8 @@ function parseOrder(resource: Resource, input: unknown, where: Condition, parsin
   }
   if (order.size > parsing.limits.conditions)
     throw overLimit(parsing.limits, 'conditions', '`order` has too many terms');
+  // A table has only so many fields, but any number of places inside its JSON.
+  spendConditions(parsing, [...order.values()].filter(({ path }) => path).length);
   return [...order.values()];
 }
 

@@ -6,7 +6,7 @@ import { digitsOf } from '../model/decimal.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { isPlainObject, toPoint } from '../model/validators.ts';
-import { badFilter, type ParseState, unknownName, unwrap } from './parse-state.ts';
+import { badFilter, type ParseState, spendConditions, unknownName, unwrap } from './parse-state.ts';
 import { comparable, fromText } from './parse-value.ts';
 import {
   ALWAYS,
@@ -87,6 +87,8 @@ function among(outer: LeftSide, name: 'inq' | 'nin', input: unknown): Condition 
   if (items.length > limits.inqItems) throw overLimit(limits, 'inqItems', `\`${name}\` has too many items`);
   if (items.length === 0) return negated ? ALWAYS : NEVER;
   if (type.dimensions > 0 || !isSortable(type) || items.some((item) => item instanceof CallerValue)) {
+    // No array can hold these, so each becomes a condition of its own.
+    spendConditions(left.parsing, items.length - 1);
     return (negated ? and : or)(...items.map((item) => compare(left, negated ? '<>' : '=', item)));
   }
   return {
@@ -160,9 +162,11 @@ function operator(left: LeftSide, name: string, operators: Record<string, unknow
   return and(compare(inner, '>=', ends[0]), compare(inner, '<=', ends[1]));
 }
 
-export function countCondition({ used, limits }: ParseState): void {
+export function countCondition(parsing: ParseState): void {
+  const { used, limits } = parsing;
   if (++used.conditions > limits.conditions)
     throw overLimit(limits, 'conditions', 'The filter has too many conditions');
+  spendConditions(parsing, 1);
 }
 
 export function parseOperators(operand: Operand, input: unknown, parsing: ParseState): Condition {

@@ -1,6 +1,6 @@
 // The state of parsing one filter: how it was spelled, what it may name, and how much of its limits it has used.
 import { ApiError, quote, suggest } from '../errors.ts';
-import type { Limits } from '../limits.ts';
+import { budgetOf, type Limits, overBudget } from '../limits.ts';
 import type { Field, Relation, Resource } from '../model/resource.ts';
 import { isStorable } from '../model/validators.ts';
 import { parseJson } from './parse-json.ts';
@@ -13,11 +13,24 @@ export interface ParseState {
   /** Written by the app's developer, who may name hidden fields and private resources. */
   readonly trusted: boolean;
   readonly used: { conditions: number; relations: number };
+  /** What the request has used, in its other filters too. */
+  readonly usage: { conditions: number };
 }
 
-export function startParsing(limits: Limits, options: { textual?: boolean; trusted?: boolean } = {}): ParseState {
-  const { textual = false, trusted = false } = options;
-  return { limits, textual, trusted, used: { conditions: 0, relations: 0 } };
+export function startParsing(
+  limits: Limits,
+  options: Partial<Pick<ParseState, 'textual' | 'trusted' | 'usage'>> = {},
+): ParseState {
+  const { textual = false, trusted = false, usage = { conditions: 0 } } = options;
+  return { limits, textual, trusted, usage, used: { conditions: 0, relations: 0 } };
+}
+
+/** Counts towards the request's conditions, which are whatever Postgres has to plan one by one. */
+export function spendConditions({ usage, limits }: ParseState, count: number): void {
+  usage.conditions += count;
+  const max = budgetOf(limits).conditions;
+  if (usage.conditions > max)
+    throw overBudget('requestConditions', max, "The request's filters have too many conditions");
 }
 
 export function badFilter(message: string): ApiError {

@@ -45,10 +45,9 @@ function parseEntry(resource: Resource, key: string, input: unknown, parsing: Pa
     if (!Array.isArray(list)) throw badFilter(`\`${key}\` takes a list of conditions.`);
     // As in LoopBack, an empty item beside others says nothing, where in logic it would make an `or` match every row.
     const filled = list.filter((item) => !isPlainObject(item) || Object.keys(item).length > 0);
-    return (filled.length > 0 ? filled : list).reduce<Condition>(
-      (sofar, item) => (key === 'and' ? and : or)(sofar, parseLevel(resource, item, inner, depth + 1)),
-      key === 'and' ? and() : or(),
-    );
+    const parts = (filled.length > 0 ? filled : list).map((item) => parseLevel(resource, item, inner, depth + 1));
+    // Constants are not counted as conditions, so there may be more of them than a call takes arguments.
+    return (key === 'and' ? and : or)(...new Set(parts));
   }
   const relation = relationNamed(resource, key, parsing.trusted);
   if (relation) {

@@ -1,17 +1,17 @@
 // Sends a compiled transaction, with the engine's own statements around those of its queries:
 //
-//   [policy lock]  stamp  [reserve the key]  each query's statements  [move the revision]  [store the results]
+//   [policy lock]  stamp  [reserve the key]  [lock rows]  each query's statements  [move the revision]  [store the results]
 
 import type { StampMismatch } from '../access/policy-cache.ts';
 import { badToken } from '../auth/authenticate.ts';
 import type { Statement } from '../db/database.ts';
 import type { ApiError } from '../errors.ts';
-import type { RowData } from '../query/tree.ts';
-import { shortenTimeout } from '../sql/batch.ts';
-import type { Param } from '../sql/builder.ts';
-import { insertKey, storeResults, sweep } from '../sql/idempotency.ts';
-import { compileStamp, hasStamp, moveRevision, POLICY_LOCK } from '../sql/stamp.ts';
-import { send, signalIn } from './send.ts';
+import { NEVER, type RowData } from '../query/tree.ts';
+import { createBuilder, type Param } from '../sql/builder.ts';
+import { insertKey, releaseKey, storeResults, sweep } from '../sql/idempotency.ts';
+import { lockRows } from '../sql/lock-rows.ts';
+import { compileStamp, findStoredLines, hasStamp, moveRevision, POLICY_LOCK } from '../sql/stamp.ts';
+import { selectRows, send, signalIn } from './send.ts';
 import type { RequestState } from './state.ts';
 import type { AnyQuery, Transaction } from './transaction.ts';
 import { inBatch, valuesIn, writes } from './transaction.ts';
@@ -38,13 +38,30 @@ function addsInheritance(query: AnyQuery<RowData>): boolean {
   return valuesIn(query).some((row) => [...row].some(([{ name }, value]) => name === 'ptype' && value === 'g'));
 }
 
+/** A delete by id needs no grant to find nothing, so it must not be a way to have responses stored. */
+function canChangeRows({ compiled, snapshot }: Transaction): boolean {
+  return compiled.some(({ query }) =>
+    query.kind === 'delete' && !query.unguarded
+      ? snapshot.grants().row(query.resource, 'delete') !== NEVER
+      : query.kind !== 'guard' && writes(query),
+  );
+}
+
+function rowLocks({ engine }: RequestState, { compiled, snapshot }: Transaction): readonly Statement<Param>[] {
+  const changes = compiled.flatMap(({ query }) => ('resource' in query && query.id && writes(query) ? query : []));
+  if (changes.length < 2) return [];
+  const b = createBuilder({ grants: snapshot.grants(), limits: engine.limits, index: 0 });
+  lockRows(b, changes);
+  return b.finish().statements;
+}
+
 export function stampOf({ engine, caller }: RequestState, { snapshot }: Transaction): Statement<Param> {
-  return compileStamp(engine.model, engine.limits, caller, snapshot.stamp);
+  return compileStamp(engine.model, caller, snapshot.stamp);
 }
 
 /** Gives each query's result, or the error of the last one if that was known to fail. Rejects if Postgres aborts. */
 export async function commit(state: RequestState, transaction: Transaction): Promise<Result[] | ApiError> {
-  const { model, limits, policyCache } = state.engine;
+  const { model, policyCache } = state.engine;
   const { compiled, key } = transaction;
   const last = compiled.at(-1)?.query;
   const changed = policyWrites(transaction);
@@ -54,19 +71,16 @@ export async function commit(state: RequestState, transaction: Transaction): Pro
     ...(changed.some(addsInheritance) ? [POLICY_LOCK] : []),
     stampOf(state, transaction),
     ...(key ? [insertKey(key)] : []),
+    ...rowLocks(state, transaction),
   ];
-  const pace = transaction.batched ? [shortenTimeout(limits)] : [];
-  const ends = compiled.map((own) =>
-    own.statements.length > 0 ? statements.push(...pace, ...own.statements) - 1 : -1,
-  );
+  const ends = compiled.map((own) => (own.statements.length > 0 ? statements.push(...own.statements) - 1 : -1));
   if (revision) statements.push(moveRevision(revision));
-  if (key) statements.push(storeResults(key), sweep(key.table));
+  if (key) statements.push(canChangeRows(transaction) ? storeResults(key) : releaseKey(key), sweep(key.table));
 
   // Even a refusal is checked against the stamp, since a role may have been granted a moment ago.
   const isNeeded = statements.length > 1 || hasStamp(model, state.caller);
   const rows = isNeeded ? await send(state, statements, transaction.writes) : [];
   policyCache.confirm(transaction.snapshot);
-  if (revision) policyCache.invalidate();
   if (last?.kind === 'fail') return inBatch(transaction, last.error, last.batchIndex);
   return ends.map((end, i) => {
     const [body = null, meta = null, events = null] = rows[end]?.[0] ?? [];
@@ -75,11 +89,19 @@ export async function commit(state: RequestState, transaction: Transaction): Pro
 }
 
 /** Whether the stamp aborted the transaction. If so, the cache has learnt what holds now. */
-export function refreshIfStale({ engine, caller }: RequestState, { snapshot }: Transaction, thrown: unknown): boolean {
+export async function refreshIfStale(
+  state: RequestState,
+  { snapshot }: Transaction,
+  thrown: unknown,
+): Promise<boolean> {
+  const { model, policyCache } = state.engine;
   const signal = signalIn(thrown);
   if (!signal?.startsWith('[')) return false;
   const mismatch = JSON.parse(signal) as StampMismatch;
   if (!mismatch[0]) throw badToken('belongs to a session that has ended');
-  engine.policyCache.refresh(snapshot, caller, mismatch);
+  if (policyCache.refresh(state.caller, mismatch)) {
+    const [[revision, lines]] = (await selectRows(state, findStoredLines(model))) as [[string | null, string]];
+    policyCache.setLines(snapshot, revision, lines);
+  }
   return true;
 }

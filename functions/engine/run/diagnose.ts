@@ -22,9 +22,9 @@ export async function diagnose(state: RequestState, transaction: Transaction, th
 
   const failure = postgresError(thrown);
   const mustSearch = isAboutData(failure) && queries.some(({ batchIndex }) => batchIndex);
-  const at = mustSearch ? await findFailingQuery(state, transaction, failure) : undefined;
-  const hasPassed = mustSearch && at === undefined;
-  const index = isAboutData(failure) && !hasPassed ? queries[at ?? 0]?.batchIndex : undefined;
+  const found = mustSearch ? await findFailingQuery(state, transaction, failure) : undefined;
+  const at = typeof found === 'number' ? found : undefined;
+  const index = isAboutData(failure) && typeof found !== 'string' ? queries[at ?? 0]?.batchIndex : undefined;
   const suspects = queries.filter(({ batchIndex }) => index === undefined || batchIndex === index);
   const changing = suspects.filter((query) => query.kind !== 'guard' && writes(query));
   const error = translateError(thrown, {
@@ -35,5 +35,5 @@ export async function diagnose(state: RequestState, transaction: Transaction, th
     values: (at === undefined ? compiled : compiled.slice(at, at + 1)).flatMap(({ query }) => valuesIn(query)),
     conflicts: Object.assign({}, ...suspects.map((query) => query.conflicts)),
   });
-  return { error: inBatch(transaction, error, index), hasPassed };
+  return { error: inBatch(transaction, error, index), hasPassed: found === 'passed' };
 }

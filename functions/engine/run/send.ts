@@ -1,13 +1,16 @@
-// One transaction to the database, tried again only when that cannot double a write.
+// One transaction to the database, within the request's deadline, tried again only when that cannot double a write.
 import type { Rows, Statement } from '../db/database.ts';
-import { isLost, isTransient, postgresError, translateError } from '../db/translate-error.ts';
-import type { ApiError } from '../errors.ts';
-import { transactionMs } from '../sql/batch.ts';
+import { isLost, isTransient, postgresError, timedOut, translateError } from '../db/translate-error.ts';
+import { budgetOf } from '../limits.ts';
 import { bind } from '../sql/bind.ts';
 import type { Param } from '../sql/builder.ts';
+import { withTimeouts } from '../sql/timeout.ts';
 import type { RequestState } from './state.ts';
 
 const MAX_ROLLBACKS = 3;
+const PAUSE_MS = 25;
+/** Postgres keeps to the deadline itself. This much later, it is taken to have gone quiet. */
+const GRACE_MS = 1000;
 
 // Never shown to a client, so no text that Postgres echoes can pass for a signal. A Worker has no randomness at start.
 let nonce: string | undefined;
@@ -29,25 +32,23 @@ export async function send(
   nonce ??= `rowgate-${crypto.randomUUID()}/`;
   const secret = nonce;
   const statements = unbound.map((statement) => bind(statement, caller, secret));
-  // Postgres keeps to the limit itself. This is for a server that has gone quiet.
-  const deadline = transactionMs(engine.limits) + 1000;
   for (let tries = 1; ; tries++) {
-    const started = performance.now();
+    const leftMs = Math.ceil(budgetOf(engine.limits).ms - usage.databaseMs());
+    if (leftMs <= 0) throw timedOut('no time left for another round trip');
+    const timed = withTimeouts(statements, engine.limits, leftMs);
     try {
-      return await database.transact(statements, deadline);
+      usage.trips++;
+      const rows = await usage.wait(database.transact(timed, leftMs + GRACE_MS));
+      // The first statement is the time limit, as is each that repeats it.
+      return rows.filter((_, i) => timed[i] !== timed[0]);
     } catch (error) {
       const again = isTransient(error) ? tries <= MAX_ROLLBACKS : !writes && tries === 1 && isLost(error);
       if (!again) throw error;
-    } finally {
-      usage.trips++;
-      usage.databaseMs += performance.now() - started;
+      // Transactions that collided would collide again if they came back together.
+      const pauseMs = isTransient(error) ? Math.random() * PAUSE_MS * 2 ** tries : 0;
+      await usage.wait(new Promise((resolve) => setTimeout(resolve, pauseMs)));
     }
   }
-}
-
-/** The error of a transaction that could not have changed anything. */
-export function translateHarmless({ engine }: RequestState, thrown: unknown): ApiError {
-  return translateError(thrown, { model: engine.model, writes: false, deletes: false, values: [] });
 }
 
 /** One statement of the engine's own that only reads, and needs no stamp. */
@@ -55,6 +56,6 @@ export async function selectRows(state: RequestState, statement: Statement<Param
   try {
     return (await send(state, [statement], false))[0] ?? [];
   } catch (error) {
-    throw translateHarmless(state, error);
+    throw translateError(error, { model: state.engine.model, writes: false, deletes: false, values: [] });
   }
 }

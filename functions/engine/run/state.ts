@@ -8,6 +8,7 @@ import type { Env } from '../db/connect.ts';
 import type { Database } from '../db/database.ts';
 import type { Limits } from '../limits.ts';
 import type { Caller } from '../model/caller.ts';
+import type { Usage } from './usage.ts';
 
 export interface Engine extends PolicySchema {
   readonly limits: Limits;
@@ -23,8 +24,7 @@ export interface RequestState {
   readonly caller: Caller;
   readonly env: Env;
   readonly database: Database;
-  /** For `Server-Timing`. */
-  readonly usage: { trips: number; databaseMs: number };
+  readonly usage: Usage;
   /** The `Context` that hooks and handlers get. */
   context(): object;
   /** Logs a failure that does not fail the request. */

@@ -3,7 +3,9 @@
 import { UNGUARDED } from '../access/grants.ts';
 import type { PolicySnapshot } from '../access/policy-cache.ts';
 import { ApiError } from '../errors.ts';
+import { budgetOf, overBudget } from '../limits.ts';
 import type { Caller } from '../model/caller.ts';
+import type { Resource } from '../model/resource.ts';
 import type { Query, RowData, Values } from '../query/tree.ts';
 import { isRead } from '../query/tree.ts';
 import type { Builder, CompiledQuery, CompileOptions } from '../sql/builder.ts';
@@ -42,7 +44,11 @@ export interface Transaction {
   readonly queries: readonly AnyQuery[];
   readonly key: IdempotencyKey | undefined;
   readonly batched: boolean;
+  /** Several of its queries give rows, so their bytes are added up. */
+  readonly metered: boolean;
   readonly writes: boolean;
+  /** By the queries compiled so far. */
+  readonly used: { rows: number; parameters: number };
   /** One for each query, as far as the first that is known to fail. */
   readonly compiled: (CompiledQuery & { readonly query: AnyQuery<RowData> })[];
 }
@@ -57,11 +63,13 @@ export function createTransaction(
   key: IdempotencyKey | undefined,
 ): Transaction {
   const batched = queries[0]?.batchIndex !== undefined;
-  return { snapshot, queries, key, batched, writes: key !== undefined || queries.some(writes), compiled: [] };
+  const metered = queries.filter(({ kind }) => kind !== 'guard' && kind !== 'raw').length > 1;
+  const used = { rows: 0, parameters: 0 };
+  return { snapshot, queries, key, batched, metered, writes: queries.some(writes), compiled: [], used };
 }
 
 function optionsFor({ engine }: RequestState, transaction: Transaction, query: AnyQuery): CompileOptions {
-  const { snapshot, batched } = transaction;
+  const { snapshot, key, batched, metered } = transaction;
   const own = query.kind === 'raw' && query.as ? engine.policyCache.snapshot(query.as) : undefined;
   const isGuarded = query.kind !== 'raw' && query.kind !== 'fail' && !query.unguarded;
   return {
@@ -69,23 +77,50 @@ function optionsFor({ engine }: RequestState, transaction: Transaction, query: A
     callerGrants: 'shown' in query ? snapshot.grants() : undefined,
     limits: engine.limits,
     index: transaction.compiled.length,
-    atomic: transaction.writes || batched,
-    batched,
-    recorded: transaction.key !== undefined,
+    atomic: transaction.writes || batched || key !== undefined,
+    metered,
+    recorded: key !== undefined && transaction.writes,
     callerId: query.kind === 'raw' ? query.callerId : undefined,
   };
+}
+
+/** A row counts once for every ten fields, since `{}` may stand for a default in each. One full create always fits. */
+function weightOf({ fields }: Resource): number {
+  return Math.min(Math.ceil(fields.size / 10), 49);
+}
+
+/** Counts what a query holds in memory until the transaction is sent. */
+function spend(
+  { engine, database }: RequestState,
+  { used }: Transaction,
+  query: AnyQuery<RowData>,
+  compiled: CompiledQuery,
+): void {
+  const budget = budgetOf(engine.limits);
+  if (query.kind === 'create') used.rows += query.rows.length * weightOf(query.resource) + (query.links?.length ?? 0);
+  if (used.rows > budget.rows) throw overBudget('requestRows', budget.rows, 'The request creates too many rows');
+  // A driver that is given too many fails as if the connection had.
+  const { maxParameters = 65_535 } = database;
+  for (const { params } of compiled.statements) {
+    used.parameters += params.length;
+    if (params.length > maxParameters)
+      throw overBudget('parameters', maxParameters, 'One statement would have too many values');
+    if (used.parameters > budget.parameters)
+      throw overBudget('requestParameters', budget.parameters, 'The request has too many values');
+  }
 }
 
 export function addQuery(state: RequestState, transaction: Transaction, query: AnyQuery<RowData>): void {
   if (query.kind === 'fail') throw query.error;
   const options = optionsFor(state, transaction, query);
-  let compiled = query.kind === 'raw' || options.atomic ? undefined : compileCached(options, query);
+  let compiled = query.kind === 'raw' || options.atomic || options.metered ? undefined : compileCached(options, query);
   if (!compiled) {
     const b = createBuilder(options);
     if (query.kind === 'raw') query.compile(b);
     else compile(b, query);
     compiled = b.finish();
   }
+  spend(state, transaction, query, compiled);
   transaction.compiled.push({ ...compiled, query });
 }
 

@@ -30,8 +30,8 @@ export interface CompileOptions {
   readonly index: number;
   /** More rides on the transaction than this query, so a read that finds nothing must abort it. */
   readonly atomic?: boolean;
-  /** The limit on a response's size is shared with the other requests of a batch. */
-  readonly batched?: boolean;
+  /** `responseBytes` is shared with the transaction's other queries. */
+  readonly metered?: boolean;
   /** The result is kept under an Idempotency-Key. */
   readonly recorded?: boolean;
   /** SQL for the caller's id, while the caller's own row is still being made. */

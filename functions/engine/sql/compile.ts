@@ -2,9 +2,10 @@
 
 import { refusal } from '../access/grants.ts';
 import type { ApiError } from '../errors.ts';
+import { overLimit } from '../limits.ts';
 import { missing } from '../query/row-source.ts';
 import { type Condition, isRead, type Query, type Selection } from '../query/tree.ts';
-import type { Builder } from './builder.ts';
+import type { Builder, Check } from './builder.ts';
 import { recorded } from './idempotency.ts';
 import { compileRead, tooLarge } from './read/select.ts';
 import { compileWrite } from './write/compile-write.ts';
@@ -44,10 +45,20 @@ function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
   }
 }
 
-function metered(b: Builder, result: string): string {
-  const sum = `concat('0', current_setting('rowgate.bytes', true))::int8 + octet_length(x.body)`;
-  const over = `set_config('rowgate.bytes', (${sum})::text, true)::int8 > ${b.limits.responseBytes}`;
-  return `select x.*, ${b.raise([over, tooLarge(b)])} from (${result} offset 0) x`;
+/** Adds a column's bytes to the transaction's total for that column. */
+function isOverTotal(b: Builder, column: 'body' | 'events'): string {
+  const total = `'rowgate.${column}_bytes'`;
+  const sum = `concat('0', current_setting(${total}, true))::int8 + coalesce(octet_length(x.${column}), 0)`;
+  return `set_config(${total}, (${sum})::text, true)::int8 > ${b.limits.responseBytes}`;
+}
+
+function metered(b: Builder, query: Query, result: string): string {
+  const checks: Check[] = [[isOverTotal(b, 'body'), tooLarge(b)]];
+  if (!isRead(query)) {
+    const what = 'Too many rows would go to after hooks, so nothing was changed. Write fewer at a time';
+    checks.push([isOverTotal(b, 'events'), () => overLimit(b.limits, 'responseBytes', what)]);
+  }
+  return `select x.*, ${b.raise(...checks)} from (${result} offset 0) x`;
 }
 
 export function compile(b: Builder, query: Query): void {
@@ -59,7 +70,7 @@ export function compile(b: Builder, query: Query): void {
   }
   tryPatterns(b, query);
   const result = select(b, query);
-  const last = b.batched ? metered(b, result) : result;
+  const last = b.metered ? metered(b, query, result) : result;
   b.add(b.recorded ? recorded(last, b.index) : last);
 }
 

@@ -8,7 +8,7 @@ export interface IdempotencyKey {
   readonly table: Resource;
   readonly caller: string;
   readonly key: string;
-  /** A hash of the request. */
+  /** A hash of the request. If the app uses claims, a dot and a hash of the caller's follow. */
   readonly request: string;
 }
 
@@ -44,6 +44,11 @@ export function recorded(select: string, index: number): string {
 export function storeResults({ table, caller, key }: IdempotencyKey): Statement<Param> {
   const results = `concat('{', substr(current_setting(${RESULTS}), 2), '}')::jsonb`;
   return { text: `update ${table.sql} set results = ${results} where caller = $1 and key = $2`, params: [caller, key] };
+}
+
+/** For a request that changes nothing, and can safely run again. */
+export function releaseKey({ table, caller, key }: IdempotencyKey): Statement<Param> {
+  return { text: `delete from ${table.sql} where caller = $1 and key = $2`, params: [caller, key] };
 }
 
 export function findResults({ table, caller, key }: IdempotencyKey): Statement<Param> {

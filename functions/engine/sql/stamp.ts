@@ -1,9 +1,8 @@
-// The first statement of every transaction. It sets the time limit, and aborts with the current values if the transaction was
-// compiled for a policy, roles or a session that no longer hold.
+// The check at the start of every transaction. It aborts with the current values if the transaction was compiled for a
+// policy, roles or a session that no longer hold.
 
 import type { Stamp } from '../access/policy-cache.ts';
 import type { Statement } from '../db/database.ts';
-import type { Limits } from '../limits.ts';
 import { type Caller, caller as callerValue } from '../model/caller.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import type { CallerParam } from '../query/tree.ts';
@@ -15,6 +14,19 @@ function callerIn(table: Resource): CallerParam {
   return { caller: callerValue.id, type };
 }
 
+function revisionIn({ engineTables: { policyRevision } }: Model): string {
+  return policyRevision ? `(select revision from ${policyRevision.sql})` : 'null';
+}
+
+function linesIn({ engineTables: { policies } }: Model): string {
+  return policies ? `coalesce((select json_agg(r order by r.id) from ${policies.sql} r)::text, '[]')` : "'[]'";
+}
+
+/** The stored lines come by a statement of their own, since whatever the stamp signals goes into Postgres's log. */
+export function findStoredLines(model: Model): Statement<Param> {
+  return { text: `select ${revisionIn(model)}, ${linesIn(model)}`, params: [] };
+}
+
 /** Whether the stamp has anything to say for this caller. */
 export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
   return Boolean(engineTables.policies || (caller.id !== null && engineTables.roleAssignments) || caller.session);
@@ -24,16 +36,15 @@ export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
  * Neon plans every statement afresh, so this one is kept small: it builds one JSON array of facts, a `StampMismatch`, and
  * compares its text with the stamp's own.
  */
-export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp: Stamp): Statement<Param> {
-  const { sessions, roleAssignments, policies, policyRevision } = model.engineTables;
+export function compileStamp(model: Model, caller: Caller, stamp: Stamp): Statement<Param> {
+  const { sessions, roleAssignments, policies } = model.engineTables;
   const params: Param[] = [];
   const param = (value: Param, type: string): string => `$${params.push(value)}::${type}`;
   const user = (table: Resource): string => param(callerIn(table), callerIn(table).type.sql);
-  const settings = `set_config('statement_timeout', '${limits.statementMs}', true), set_config('jit', 'off', true)`;
+  const settings = "set_config('jit', 'off', true)";
   if (!hasStamp(model, caller)) return { text: `select ${settings}`, params };
 
   const isAssignable = roleAssignments && caller.id !== null;
-  const revision = policyRevision ? `(select revision from ${policyRevision.sql})` : 'null';
   const facts = [
     sessions && caller.session
       ? `(select user_id = ${user(sessions)} from ${sessions.sql} where id = ${param(caller.session, 'uuid')})`
@@ -41,14 +52,12 @@ export function compileStamp(model: Model, limits: Limits, caller: Caller, stamp
     isAssignable
       ? `array(select role from ${roleAssignments.sql} where user_id = ${user(roleAssignments)} order by role)`
       : 'null',
-    revision,
+    revisionIn(model),
   ];
   const cached = [true, isAssignable ? stamp.assigned : null, stamp.revision];
   if (policies && stamp.digest !== undefined) {
-    const stored = `coalesce((select json_agg(r order by r.id) from ${policies.sql} r)::text, '[]')`;
-    const moved = `${revision} is distinct from ${param(stamp.revision, 'uuid')}`;
-    facts.push(`case when ${moved} or md5(${stored}) <> ${param(stamp.digest, 'text')} then ${stored} end`);
-    cached.push(null);
+    facts.push(`md5(${linesIn(model)}) = ${param(stamp.digest, 'text')}`);
+    cached.push(true);
   }
   const expected = param(`[${cached.map((fact) => JSON.stringify(fact)).join(', ')}]`, 'text');
   const surprise = `nullif(json_build_array(${facts.join(', ')})::text, ${expected})`;

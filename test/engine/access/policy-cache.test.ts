@@ -1,4 +1,5 @@
-import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { startLossyProxy } from '../../support/lossy-proxy.ts';
 import { startApi } from '../../support/start-api.ts';
 import { letTimePass, restart } from './fixtures/control.ts';
 import { NOTES_APP, startNotes } from './fixtures/start-notes.ts';
@@ -131,6 +132,22 @@ describe('plain SQL', () => {
     await one.sql("update casbin_rule set v1 = 'notes'");
     expect(await read(author)).toBe(403);
   });
+});
+
+test('a cold Worker learns the stored lines from no error, since Postgres logs those', async () => {
+  await store('p, user:2, notes, read, allow');
+  let errors = '';
+  // The fields of an error, as the server sends them.
+  const proxy = await startLossyProxy(one.databaseUrl, (answer) => {
+    errors += /SERROR\0.*?\0\0/s.exec(answer)?.[0] ?? '';
+    return false;
+  });
+  const cold = await startApi({ ...NOTES_APP, database: proxy.url });
+  onTestFinished(() => cold.stop().then(proxy.stop));
+  await restart(cold, FILE, { issuers: [app.issuer.trust] });
+  expect(await read(stranger, cold)).toBe(200);
+  expect(errors).toContain('rowgate-');
+  expect(errors).not.toContain('user:2');
 });
 
 describe('/policies', () => {

@@ -70,14 +70,17 @@ describe.each(app.drivers)('on %s', (driver, as) => {
 
   test('a write that loses a deadlock is sent again', async () => {
     const [first, second] = [await newProject(), await newProject()];
-    const lock = (id) => `select from projects where id = ${id} for update`;
     // Postgres aborts whichever looks for the deadlock first. The gate holds the batch back until the rival waits for it.
     await using gate = await app.rival(`select from products where id = '2' for update`);
-    await using rival = await app.rival(`set deadlock_timeout = '1min'; ${lock(second)}`);
+    await using rival = await app.rival(
+      `set deadlock_timeout = '1min'; select from products where id = '3' for update`,
+    );
     const [one, two] = [first, second].map((id) => ({ method: 'PATCH', path: `/projects/${id}/donate?amount=5` }));
-    const writing = as('admin', 'POST', '/batch', [one, { method: 'PATCH', path: '/products/2', body: {} }, two]);
+    // A row that is named by a filter is not locked ahead.
+    const touches = ['/products/2', '/products?where[id]=3'].map((path) => ({ method: 'PATCH', path, body: {} }));
+    const writing = as('admin', 'POST', '/batch', [one, two, ...touches]);
     await app.blocked();
-    const locking = rival.query(`${lock(first)}; commit`);
+    const locking = rival.query(`select from projects where id = ${first} for update; commit`);
     await app.blocked(2);
     await gate.query('rollback');
     await locking;
@@ -130,10 +133,35 @@ describe.each(app.drivers)('on %s', (driver, as) => {
     expect([...outcome(answer), tripsOf(answer)]).toEqual([...TIMED_OUT, 1]);
   });
 
-  test('a database that stays silent is given up on', async () => {
-    // The statement that sets the time limit is itself held up.
+  test('Postgres ends a stamp that waits for a lock', async () => {
     await using _rival = await app.rival('lock table rowgate_policy_revision');
-    expect(outcome(await as('guest', 'GET', '/products', undefined, HASTY))).toEqual(UNAVAILABLE);
+    expect(outcome(await as('guest', 'GET', '/products', undefined, HASTY))).toEqual(TIMED_OUT);
+    expect(
+      await app.sql(
+        `select from pg_locks where not granted and relation = 'rowgate_policy_revision'::regclass and database = (select oid from pg_database where datname = current_database())`,
+      ),
+    ).toEqual([]);
+  });
+
+  test('a database that stays silent is given up on, and the write may still be made', async () => {
+    // No time limit holds during a commit.
+    await app.sql(`create or replace function wait() returns trigger language plpgsql as 'begin perform pg_advisory_xact_lock(1); return null; end';
+      drop trigger if exists wait on products;
+      create constraint trigger wait after insert on products initially deferred for each row when (new.name = 'Silent') execute function wait()`);
+    await using _rival = await app.rival('select pg_advisory_xact_lock(1)');
+    const answer = await as('admin', 'POST', '/products', { id: `silent ${driver}`, name: 'Silent' }, HASTY);
+    expect(outcome(answer)).toEqual(UNAVAILABLE);
+    expect(answer.body.error.message).toContain('may or may not');
+  });
+
+  test("a handler's transactions share the deadline, and its error says that its write stands", async () => {
+    const { error } = (await as('admin', 'POST', `/dawdle?id=dawdled-${driver}`, undefined, HASTY)).body;
+    expect(error).toMatchObject({
+      code: 'STATEMENT_TIMEOUT',
+      details: { committed: true },
+      message: expect.stringContaining('stands'),
+    });
+    expect(await app.sql('select from products where id = $1', [`dawdled-${driver}`])).toHaveLength(1);
   });
 
   test('/health and all else are 503 while the database is down, and then recover', async () => {
