@@ -261,6 +261,8 @@ test('random inputs of 1 MB are answered in proportion', async () => {
 });
 
 test('random short inputs crash nothing', async () => {
+  // The rows of 1 MB would make every list slow.
+  await api.sql('truncate arrays, scalars');
   for (const [input, size] of fc.sample(fc.tuple(inputs, fc.integer({ min: 300, max: 600 })), {
     seed,
     numRuns: 200 * scale,
