@@ -1,13 +1,12 @@
 // Role fields: those that some row role compares or joins through. Whoever writes one decides who holds the role.
+
 import type { Field } from '../model/resource.ts';
-import type { Condition } from '../query/tree.ts';
+import type { Condition, Test } from '../query/tree.ts';
 import { and, leavesOf, NEVER, or } from '../query/tree.ts';
 import type { RowRoles } from './check-lines.ts';
 
 /** For each role field, the values that a new row may give it without a policy line, apart from its default. */
 export type RoleFields = ReadonlyMap<Field, Condition>;
-
-type Test = Exclude<ReturnType<typeof leavesOf>[number], { kind: 'related' }>;
 
 /** That the field has the caller's own id or claim, if the test compares it with that. */
 function ownValue(test: Test): Condition {

@@ -73,6 +73,13 @@ export function leavesOf(where: Condition): Exclude<Condition, { parts: unknown 
   return 'part' in where ? leavesOf(where.part) : [where];
 }
 
+export type Test = Exclude<ReturnType<typeof leavesOf>[number], { kind: 'related' }>;
+
+/** The condition's tests of fields, in the relations that it goes through too. */
+export function testsIn(where: Condition): Test[] {
+  return leavesOf(where).flatMap((leaf) => (leaf.kind === 'related' ? testsIn(leaf.where) : leaf));
+}
+
 export function reachesOtherRows(where: Condition): boolean {
   return leavesOf(where).some(({ kind }) => kind === 'related');
 }

@@ -1,13 +1,12 @@
 // The claims that decide what a caller's request does.
+
 import { CallerValue } from '../model/caller.ts';
 import type { Condition } from '../query/tree.ts';
+import { testsIn } from '../query/tree.ts';
 import type { Engine } from './state.ts';
 
 function valuesIn(where: Condition): unknown[] {
-  if ('parts' in where) return where.parts.flatMap(valuesIn);
-  if ('part' in where) return valuesIn(where.part);
-  if (where.kind === 'related') return valuesIn(where.where);
-  return 'value' in where && typeof where.value !== 'string' ? [where.value.caller] : [];
+  return testsIn(where).flatMap((test) => ('value' in test && typeof test.value !== 'string' ? test.value.caller : []));
 }
 
 /** The names of the claims that the app's declarations use, sorted. */
@@ -15,6 +14,7 @@ export function claimsUsedBy({ model, rowRoles }: Engine): string[] {
   const values = [...model.resources.values()].flatMap((resource) => [
     ...[...(rowRoles.get(resource)?.values() ?? [])].flatMap(valuesIn),
     ...[...resource.fields.values()].map((field) => field.defaultValue),
+    ...resource.createWith.flatMap(({ values }) => [...values.values()]),
   ]);
   return [...new Set(values.flatMap((value) => (value instanceof CallerValue ? (value.claim ?? []) : [])))].sort();
 }

@@ -1,10 +1,16 @@
+import { defineRelations } from 'drizzle-orm';
 import { integer, pgTable, text } from 'drizzle-orm/pg-core';
 import { caller, idempotencyKeysTable } from 'rowgate';
 import { expect, test } from 'vitest';
 import { buildEngine } from '../../../functions/engine/build-engine.ts';
 import { parseKey } from '../../../functions/engine/run/idempotency.ts';
 
-const schema = { notes: pgTable('notes', { id: integer().primaryKey(), org: text() }), keys: idempotencyKeysTable() };
+const notes = pgTable('notes', { id: integer().primaryKey(), org: text() });
+const marks = pgTable('marks', { id: integer().primaryKey(), org: text() });
+const relations = defineRelations({ notes, marks }, (r) => ({
+  notes: { marks: r.many.marks({ from: r.notes.id, to: r.marks.id }) },
+}));
+const schema = { notes, marks, relations, keys: idempotencyKeysTable() };
 
 function hashUnder(options, claims) {
   const engine = buildEngine({ schema, policy: { lines: '' }, ...options });
@@ -18,6 +24,7 @@ test("an app that uses no claim stores the request's hash alone", () => {
 
 test.each([
   ['a default', { resources: { notes: { defaults: { org: caller.claim('o.id') } } } }],
+  ['`createWith`', { resources: { notes: { createWith: { marks: { org: caller.claim('o.id') } } } } }],
   ['a role', { roles: { notes: { $in: { or: [{ id: 1 }, { not: { org: { nin: caller.claim('o.id') } } }] } } } }],
 ])('a claim that %s uses is part of the hash, though the order of a list is not', (_, options) => {
   const [hash, ...others] = [['a', 'b'], ['a'], 'a', undefined].map((id) => hashUnder(options, { o: { id } }));
