@@ -89,7 +89,7 @@ describe('from the tarball', () => {
   test("the client's types come through the compiled package", async () => {
     const app = join(home, 'app');
     rmSync(join(app, 'server.ts'), { force: true });
-    cpSync('test/engine/client/types.check.ts', join(app, 'front/end/types.ts'));
+    cpSync('test/engine/client/types.check.ts', join(app, 'front/end/src/types.ts'));
     await sh('npx tsc', app);
   });
 
