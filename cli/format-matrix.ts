@@ -2,12 +2,14 @@
 import type { Matrix } from '../functions/engine/access/matrix.ts';
 
 function cellsOf({ roles, rows }: Matrix): string[][] {
+  const hasNotes = rows.some(({ notes }) => notes);
   return [
-    ['object', 'action', ...roles],
-    ...rows.map(({ object, action, access }) => [
+    ['object', 'action', ...roles, ...(hasNotes ? ['notes'] : [])],
+    ...rows.map(({ object, action, access, notes = [] }) => [
       object,
       action,
       ...roles.map((role) => (Object.hasOwn(access, role) && access[role]) || ''),
+      ...(hasNotes ? [notes.join('; ')] : []),
     ]),
   ];
 }

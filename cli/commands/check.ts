@@ -8,7 +8,8 @@ export function register(program: Command): void {
     .addHelpText(
       'after',
       `
-An error is whatever would stop the Worker from starting. A warning is legal, but probably slow or not what was meant.
+An error is whatever would stop the Worker from starting. A warning is legal, but probably not what was meant: a write
+that changes who holds a role, a key that can name no row, or a missing index. A note never fails --strict.
 
 Examples:
   rowgate check

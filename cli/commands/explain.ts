@@ -18,12 +18,14 @@ export function register(program: Command): void {
       'after',
       `
 It reads the row, the stored lines and the assigned roles, and changes nothing.
+For a write, it also shows the effect of strictWrites, readOnly, immutable and createWith.
 DATABASE_URL comes from the environment, else from .dev.vars.
 
 Examples:
   rowgate explain --user 2 withdraw projects 1
   rowgate explain read projects.balance 1
-  rowgate explain --user 2 read transfers`,
+  rowgate explain --user 2 read transfers
+  rowgate explain --user 1 create projects.ownerId`,
     )
     .action(async (action: string, object: string, id: string | undefined, flags: ExplainFlags) => {
       const { runExplain } = await import('../run/explain.ts');

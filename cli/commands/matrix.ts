@@ -9,8 +9,9 @@ export function register(program: Command): void {
     .addHelpText(
       'after',
       `
-Each column after $unauthenticated is a signed-in caller with that role. "some" depends on the row.
-A blank is a row role that cannot be held there. No database is read, so stored lines are left out.
+Each column after $unauthenticated is a signed-in caller with that role. "some" depends on the row, on the
+other roles held there, or on the value. A blank is a row role that cannot be held there. The notes give the effect of
+strictWrites, readOnly, immutable and createWith. No database is read, so stored lines are left out.
 
 Examples:
   rowgate matrix
@@ -19,9 +20,10 @@ Examples:
     .action(async ({ markdown, json }: { markdown?: boolean; json?: boolean }) => {
       const { loadEngine } = await import('../../toolkit/check/load-engine.ts');
       const { buildMatrix } = await import('../../functions/engine/access/matrix.ts');
+      const { writeRules } = await import('../../toolkit/check/write-rules.ts');
       const { matrixJson, matrixMarkdown, matrixTable } = await import('../format-matrix.ts');
       const format = json ? matrixJson : markdown ? matrixMarkdown : matrixTable;
       const engine = await loadEngine();
-      console.log(format(buildMatrix(engine, engine.policy)));
+      console.log(format(buildMatrix(engine, engine.policy, (...about) => writeRules(engine, ...about))));
     });
 }

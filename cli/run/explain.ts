@@ -59,7 +59,7 @@ function parseCaller({ user, role: roles = [], claim = [] }: ExplainFlags): Call
   return user === undefined ? GUEST : { id: user, roles, claims: Object.fromEntries(claim.map(parseClaim)) };
 }
 
-function describe({ verdict, reason, roles, decisions, sql }: Explanation): string {
+function describe({ verdict, reason, roles, decisions, rules, sql }: Explanation): string {
   const names = (held: boolean | null): string =>
     roles.flatMap((role) => (role.held === held ? role.name : [])).join(', ');
   const summary = [
@@ -81,6 +81,7 @@ function describe({ verdict, reason, roles, decisions, sql }: Explanation): stri
     [`${verdict.toUpperCase()}: ${reason}.`],
     alignColumns(summary.filter(([, list]) => list)),
     ...sections,
+    ...(rules.length > 0 ? [['Beside the policy:', ...rules.map(({ object, text }) => `  ${object} ${text}`)]] : []),
     ['SQL for the rows on which it is granted:', `  ${sql.text}`, ...params],
   ]
     .map((lines) => lines.join('\n'))

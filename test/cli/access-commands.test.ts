@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createTestDatabase } from 'rowgate/testing';
-import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { withConnection } from '../../toolkit/migrate/connect.ts';
 import { createScratchApp } from '../support/scratch-app.ts';
 
@@ -26,11 +26,12 @@ describe('rowgate matrix', () => {
           .map((role, i) => [role, cells[i]]),
       );
     expect(access).toMatchObject({
-      'projects withdraw': columns('no', 'some', 'some', 'yes', 'no'),
+      'projects withdraw': columns('no', 'some', 'some', 'yes', 'some'),
       'projects.balance read': columns('no', 'some', 'yes', 'yes', 'yes'),
       'projects.balance update': columns('no', 'no', 'no', 'no', 'no'),
     });
     expect(access['projects viewAllProjects']).toEqual(columns('no', 'no', 'yes'));
+    expect(output).toContain('"notes":["is a role field, so under strictWrites it needs a line of its own"');
     expect(output).not.toMatch(/credentials|projects\.name/);
 
     const fromExcel = POLICY.split('\n')
@@ -43,8 +44,8 @@ describe('rowgate matrix', () => {
   test('escapes names in Markdown', async () => {
     app.write('policies/policy.csv', 'p, a|<b>, products, read, allow');
     const lines = (await rowgate('matrix --markdown')).output.split('\n');
-    expect(lines[0]).toMatch(/^\| object \| action \| \\\$unauthenticated .* a\\\|\\<b> \|$/);
-    expect(lines).toContain('| products | read | no | no |  |  |  |  |  | yes |');
+    expect(lines[0]).toMatch(/^\| object \| action \| \\\$unauthenticated .* a\\\|\\<b> \| notes \|$/);
+    expect(lines).toContain('| products | read | no | no |  |  |  |  |  | yes |  |');
   });
 });
 
@@ -86,6 +87,14 @@ describe('rowgate explain', () => {
     expect((await explain(words)).verdict).toBe(verdict);
   });
 
+  test('prints what strictWrites adds to a write, as the manual shows', async () => {
+    const [, command, shown] = /^\$ rowgate (explain .*?)\n(.*?)```/ms.exec(
+      readFileSync('docs/checking-access.md', 'utf8'),
+    );
+    const { output } = await rowgate(command, { DATABASE_URL: database.url });
+    expect(output).toContain(shown);
+  });
+
   test('suggests the name that was meant', async () => {
     expect(await rowgate('explain withdrw projects 1')).toEqual({
       code: 1,
@@ -112,26 +121,43 @@ describe('rowgate check', () => {
     edit('schema/projects.ts', /index\('teams_member_idx'\).*/, '');
     edit('schema/projects.ts', ".references(() => users.id, { onDelete: 'set null' })", '');
     edit('schema/accounts.ts', "uniqueIndex('users_email_key').on(", "uniqueIndex('users_email_key').on(t.id, ");
+    edit('schema/resources.ts', 'strictWrites: true', '');
     app.write(
       'policies/policy.csv',
       `${POLICY}p, everyone, users, delete, deny\np, $owner, projects, listProjects, deny\np, $team, projects, update, allow`,
     );
     const { code, output } = await rowgate('check');
-    expect([code, ...output.trim().split('\n').sort()]).toEqual([
+    expect([
+      code,
+      ...output
+        .trim()
+        .split('\n')
+        .filter((line) => line.startsWith('warning')),
+    ]).toEqual([
       0,
       ...[
-        'no errors and 9 warnings',
-        'The foreign key `teams.memberId` has no index',
-        'The relation `transfers.user` has no foreign key',
-        'The row role `$member` of `teams` looks up `teams.memberId`',
-        'The row role `$team` of `projects` looks up `teams.memberId`',
-        'The row role `$team` of `transfers` looks up `teams.memberId`',
-        '`$team` may update `projects.ownerId`, and so become `$owner`',
-        '`users.email` is used to log in but is not unique',
         `policy.csv:${NEXT_LINE}: \`everyone\` is a named role, held only by assignment. Did you mean \`$everyone\`?`,
         `policy.csv:${NEXT_LINE + 1}: \`listProjects\` has no {id} in its path`,
+        '`$team` may change `projects.ownerId`, and so give or take away',
+        'The relation `transfers.user` has no foreign key',
+        '`users.email` is used to log in but is not unique',
+        'no index on `teams.memberId`, so lookups for `$team` on `projects`, its foreign key, `$member` on `teams` and `$team` on `transfers`',
       ].map((text) => expect.stringContaining(text)),
     ]);
+    expect(output).toContain('no errors and 6 warnings');
     expect((await rowgate('check --strict')).code).toBe(1);
+  });
+
+  test('passes an app from before strictWrites, whose owners add members to their own teams, with a note', async () => {
+    const earlier = createScratchApp({ reference: true });
+    onTestFinished(earlier.remove);
+    earlier.write('schema/resources.ts', earlier.read('schema/resources.ts').replace('strictWrites: true', ''));
+    earlier.write('policies/policy.csv', POLICY.replace(/.*teams\.memberId.*/, ''));
+    const { code, output } = await earlier.rowgate(['check', '--strict']).done;
+    expect([code, ...output.trim().split('\n').sort()]).toEqual([
+      0,
+      'The schema and the policy have no errors and 0 warnings.',
+      expect.stringMatching(/^note: .* needs `p, \$owner, teams.memberId, create, allow`.$/),
+    ]);
   });
 });
