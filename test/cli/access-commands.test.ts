@@ -50,11 +50,14 @@ describe('rowgate matrix', () => {
 });
 
 describe('rowgate explain', () => {
+  const examples = [
+    ...readFileSync('docs/checking-access.md', 'utf8').matchAll(/^\$ rowgate (explain .*?)\n(.*?)```/gms),
+  ];
   const explain = async (words) =>
     JSON.parse((await rowgate(`explain --json ${words}`, { DATABASE_URL: database.url })).output);
 
   test('says where it looked for a database, then prints what the manual shows from the one in .dev.vars', async () => {
-    const [, command, shown] = /^\$ rowgate (explain .*?)\n(.*?)```/ms.exec(readFileSync('docs/access.md', 'utf8'));
+    const [, command, shown] = examples[0];
     expect(await rowgate(command)).toEqual({
       code: 1,
       output: expect.stringContaining('DATABASE_URL is not set, here or in .dev.vars'),
@@ -88,11 +91,10 @@ describe('rowgate explain', () => {
   });
 
   test('prints what strictWrites adds to a write, as the manual shows', async () => {
-    const [, command, shown] = /^\$ rowgate (explain .*?)\n(.*?)```/ms.exec(
-      readFileSync('docs/checking-access.md', 'utf8'),
-    );
+    const [, command, shown] = examples[1];
     const { output } = await rowgate(command, { DATABASE_URL: database.url });
     expect(output).toContain(shown);
+    expect(output).toContain('Beside the policy:\n  projects.ownerId is a role field');
   });
 
   test('suggests the name that was meant', async () => {
