@@ -25,6 +25,7 @@ import type { ResourceName, Roles } from './model/row-types.ts';
 import { fitted } from './query/parse-value.ts';
 import { scopeOf } from './query/parse-where.ts';
 import type { Engine } from './run/state.ts';
+import { sourcesOf } from './sql/from-drizzle.ts';
 
 export interface EngineOptions<S> {
   /** The schema's module: its tables and views, and its `relations`. */
@@ -94,7 +95,7 @@ export function buildEngine<S extends object>(options: EngineOptions<S>): Api {
     actions,
     rowActions,
     rowRoles,
-    roleFields: findRoleFields(rowRoles),
+    roleFields: findRoleFields(rowRoles, sourcesOf),
     strictWrites,
   };
   const policy = createPolicy(parsePolicyFile(options.policy.lines).map((row) => checkLine(row, schema)));

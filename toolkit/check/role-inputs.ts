@@ -2,7 +2,7 @@
 import { type Field, fieldAt, type Join, type Resource } from '../../functions/engine/model/resource.ts';
 import { type Condition, leavesOf } from '../../functions/engine/query/tree.ts';
 import type { Engine } from '../../functions/engine/run/state.ts';
-import { generatedAs } from '../../functions/engine/sql/from-drizzle.ts';
+import { sourcesOf } from '../../functions/engine/sql/from-drizzle.ts';
 
 export interface RoleInput {
   readonly role: string;
@@ -18,16 +18,6 @@ export interface RoleInput {
   readonly leaf: Condition | undefined;
   /** The joins from the field's row back to the rows on which the role is held. */
   readonly back: readonly Join[];
-}
-
-/** The expression may be plain text, so its columns are found by name. */
-function sourcesOf(field: Field): Field[] {
-  const expression = generatedAs(field);
-  if (expression === undefined) return [field];
-  const words = expression.match(/'(?:[^']|'')*'|"(?:[^"]|"")*"|[\p{L}\p{N}_$]+/gu) ?? [];
-  return [...field.resource.fields.values()].filter(({ sql }) =>
-    words.some((word) => word === sql || `"${word.toLowerCase()}"` === sql),
-  );
 }
 
 export function roleInputs({ rowRoles }: Engine): RoleInput[] {

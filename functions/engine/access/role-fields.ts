@@ -2,7 +2,7 @@
 
 import type { Field } from '../model/resource.ts';
 import type { Condition, Test } from '../query/tree.ts';
-import { and, leavesOf, NEVER, or } from '../query/tree.ts';
+import { ALWAYS, and, leavesOf, NEVER, or } from '../query/tree.ts';
 import type { RowRoles } from './check-lines.ts';
 
 /** For each role field, the values that a new row may give it without a policy line, apart from its default. */
@@ -18,7 +18,7 @@ function ownValue(test: Test): Condition {
     : { kind: 'compare', ...operand, operator: '=', value };
 }
 
-export function findRoleFields(rowRoles: RowRoles): RoleFields {
+export function findRoleFields(rowRoles: RowRoles, sourcesOf: (field: Field) => readonly Field[]): RoleFields {
   const tests = new Map<Field, Test[]>();
   const note = (field: Field, ...more: Test[]): unknown => tests.set(field, [...(tests.get(field) ?? []), ...more]);
   const visit = (where: Condition): void => {
@@ -37,5 +37,11 @@ export function findRoleFields(rowRoles: RowRoles): RoleFields {
     const byPath = Map.groupBy(found, (test) => JSON.stringify('path' in test && test.path));
     return and(...[...byPath.values()].map((same) => or(...same.map(ownValue))));
   };
-  return new Map([...tests].map(([field, found]) => [field, free(found)]));
+  const roleFields = new Map([...tests].map(([field, found]) => [field, free(found)]));
+  // Whoever writes the input of a generated column writes that column, and no value of it is known to be the caller's own.
+  for (const [field, own] of [...roleFields]) {
+    for (const input of sourcesOf(field).filter((source) => source !== field))
+      roleFields.set(input, own === ALWAYS ? (roleFields.get(input) ?? ALWAYS) : NEVER);
+  }
+  return roleFields;
 }

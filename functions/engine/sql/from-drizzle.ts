@@ -83,3 +83,13 @@ export function generatedAs({ column }: Field): string | undefined {
   const source: unknown = typeof as === 'function' ? as() : as;
   return source === undefined ? undefined : is(source, SQL) ? expression(source) : `(${String(source)})`;
 }
+
+/** The fields that a generated column is made of, or else the field itself. Its SQL may be plain text, so they are found by name. */
+export function sourcesOf(field: Field): Field[] {
+  const source = generatedAs(field);
+  if (source === undefined) return [field];
+  const words = source.match(/'(?:[^']|'')*'|"(?:[^"]|"")*"|[\p{L}\p{N}_$]+/gu) ?? [];
+  return [...field.resource.fields.values()].filter(({ sql }) =>
+    words.some((word) => word === sql || `"${word.toLowerCase()}"` === sql),
+  );
+}

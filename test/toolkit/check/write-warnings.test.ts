@@ -106,12 +106,11 @@ describe('each remedy silences its warning and refuses the write', () => {
       { score: 10 },
     ],
     [
-      'that input under strictWrites',
+      'that input on create',
       '$owner tags *; $top tags read',
       'create tags.score',
       'POST /tags',
       { ownerId: 'eve', score: 10 },
-      STRICT,
     ],
   ])('%s', async (_, short, topic, request, body, options = {}) => {
     const send = async (...policy) => {
@@ -159,6 +158,7 @@ test.each([
   ],
   // Reading a tag is enough to link it, so the link must give no more than that.
   [LINKS, STRICT, []],
+  ['$owner tags *; $top tags read', STRICT, []],
   [`${LINKS}; $user tags delete`, STRICT, ['create commentTags.tagId']],
 ])('%s with %j warns of %j', async (short, options, topics) => {
   expect((await warningsOf(policyOf(short), options)).map(topicOf).sort()).toEqual(topics);
