@@ -27,6 +27,7 @@ async function whileLocked(statements, requests) {
 describe('a write that waited for a hand-over is decided again', () => {
   const HAND_OVER = `update folders set "ownerId" = 'bob' where id = 1; update docs set title = 'written by bob'`;
   const READER = 'p, $everyone, docs, read, allow';
+  const onlyKeeperReads = (field) => `p, $everyone, docs, *, allow\np, $keeper, docs.${field}, read, allow`;
   beforeEach(() =>
     sql(`insert into folders values (1, 'ann'), (2, 'ann'); insert into docs (id, "folderId") values (2, 1);
       insert into tags values (1); insert into "docTags" values (2, 1)`),
@@ -41,6 +42,8 @@ describe('a write that waited for a hand-over is decided again', () => {
     // The row as it would be is ann's again, so only the row as it was can refuse this.
     ['PATCH', '/docs/2', { title: 'x', folderId: 2 }, READER, 403],
     ['PATCH', '/docs/2', { title: 'x' }, 'p, $everyone, docs, *, allow\np, $keeper, docs.title, update, allow', 403],
+    ['PATCH', '/docs?where[folderId]=1', { title: 'x' }, onlyKeeperReads('folderId'), 200],
+    ['POST', '/docs/2/replace', { folderId: 1 }, onlyKeeperReads('title'), 200],
     ['POST', '/docs/2/retitle', undefined, READER, 403],
   ])('%s %s %j, with "%s"', async (method, path, body, more, status) => {
     const open = ['folders', 'tags', 'docTags'].map((name) => `p, $everyone, ${name}, *, allow`);

@@ -8,7 +8,7 @@ import type { Builder } from '../builder.ts';
 import type { AliasedRow } from '../condition.ts';
 import { aliasRow, visible } from '../condition.ts';
 import type { KeyedTable } from './parts.ts';
-import { OLD_ROWS, returningKey } from './parts.ts';
+import { fieldsIn, OLD_ROWS, returningKey } from './parts.ts';
 
 export type RowLock = 'key share' | 'no key update' | 'update';
 
@@ -32,7 +32,8 @@ export function lockedRows(
   const order = key.length > 0 ? ` order by ${returningKey(table, row.alias)}` : '';
   const rows = (): string =>
     `from ${resource.sql} ${row.alias} where ${visible(b, resource, where, row)}${order} for ${lock} of ${row.alias}`;
-  if (![where, b.grants.row(resource, 'read'), ...decisive].some(reachesOtherRows)) return rows();
+  const filtered = fieldsIn(where).map((field) => b.grants.field(field, 'read'));
+  if (![where, b.grants.row(resource, 'read'), ...filtered, ...decisive].some(reachesOtherRows)) return rows();
   b.add(`select count(*) from (select ${rows()}) x`);
   // A row that is locked by someone else now did not match a moment ago, and counts as having come after this write.
   return `${rows()} skip locked`;

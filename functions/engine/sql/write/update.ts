@@ -102,6 +102,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   const old = oldRows(b, update, 'no key update', [
     b.grants.row(resource, 'update'),
     ...written.map((field) => b.grants.field(field, 'update')),
+    ...[...written, ...data.values.keys()].map((field) => b.grants.field(field, 'read')),
     ...references.flatMap(({ joins }) => joins.map((join): Condition => ({ kind: 'related', join, where: ALWAYS }))),
   ]);
   const [before, after] = [aliasRow(b, shape), aliasRow(b, shape)];
