@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
-import { callers, install, policies, sample, valuesFor, worlds } from './fixtures/arbitraries.ts';
+import { callers, install, policies, ROUNDS, sample, valuesFor, worldsOf } from './fixtures/arbitraries.ts';
 import { createOracle, FIELDS } from './fixtures/oracle.ts';
+import { checkWrite, RELATION_PATHS, writesBy } from './fixtures/random-writes.ts';
 import { startNotes } from './fixtures/start-notes.ts';
 
 const app = await startNotes();
@@ -16,9 +17,11 @@ const writes = fc.record({
 });
 const rounds = fc.record({
   lines: policies,
-  world: worlds,
+  // A restart costs more than a row does, so the long form has more rows.
+  world: worldsOf(ROUNDS > 1 ? 100 : 10),
   people: callers,
   requests: fc.array(writes, { minLength: 40, maxLength: 40 }),
+  related: fc.array(writesBy(RELATION_PATHS), { minLength: 16, maxLength: 16 }),
 });
 const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 
@@ -81,7 +84,8 @@ test('the API grants exactly what a stock Casbin enforcer does, given each rowâ€
   timeout: 0,
 }, async () => {
   const count = { rowsShown: 0, rowsKept: 0, fieldsShown: 0, fieldsKept: 0, writesGranted: 0, writesRefused: 0 };
-  for (const { lines, world, people, requests } of sample(rounds, 25, 4)) {
+  const relationWrites = { granted: 0, refused: 0 };
+  for (const { lines, world, people, requests, related } of sample(rounds, 25, 4)) {
     const tokens = await install(app, world, lines, people);
     const oracle = await createOracle(lines);
     const context = (...more) => `${JSON.stringify(more)} under\n${lines.join('\n')}\n`;
@@ -102,7 +106,7 @@ test('the API grants exactly what a stock Casbin enforcer does, given each rowâ€
 
     for (const [n, write] of requests.entries()) {
       const [caller, token] = [people[n % 4], tokens[n % 4]];
-      const { request, granted, unseen, taken, notes, written } = await predict(oracle, world, caller, write, 100 + n);
+      const { request, granted, unseen, taken, notes, written } = await predict(oracle, world, caller, write, 1000 + n);
       const { status, body, text } = await app.api.request(request[0], request[1], { token, body: request[2] });
       const refusal = caller.id ? 403 : 401;
       const about = context(caller, request, text);
@@ -118,9 +122,20 @@ test('the API grants exactly what a stock Casbin enforcer does, given each rowâ€
     expect(await app.api.sql('select * from notes order by id'), context()).toEqual(
       world.notes.toSorted((a, b) => a.id - b.id),
     );
+
+    for (const [n, write] of related.entries()) {
+      const { refusals } = await checkWrite(
+        { app, oracle, lines, world, caller: people[n % 4], token: tokens[n % 4] },
+        write,
+      );
+      count[refusals.length > 0 ? 'writesRefused' : 'writesGranted']++;
+      relationWrites[refusals.length > 0 ? 'refused' : 'granted']++;
+    }
   }
 
-  console.log(count);
-  expect(Object.values(count).reduce((sum, n) => sum + n)).toBeGreaterThan(10_000);
+  const decisions = Object.values(count).reduce((sum, n) => sum + n);
+  console.log({ decisions, ...count, relationWrites });
+  expect(decisions).toBeGreaterThan(10_000);
+  for (const [outcome, n] of Object.entries(relationWrites)) expect(n, outcome).toBeGreaterThan(50);
   for (const [outcome, n] of Object.entries(count)) expect(n, outcome).toBeGreaterThan(200);
 });
