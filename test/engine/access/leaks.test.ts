@@ -119,7 +119,7 @@ describe('the headers of an unguarded response', () => {
   test('a cursor cannot be made up to compare with what is left out', async () => {
     const [order] = decoded(cursorOf(await guest('GET', '/ranking')));
     const forged = Buffer.from(JSON.stringify([order, ['90000', 'x', '1'], 0])).toString('base64url');
-    expect((await guest('GET', `/ranking?after=${forged}`)).body.error.code).toBe('INVALID_FILTER');
+    expect((await guest('GET', `/ranking?after=${forged}`)).body).toMatchObject({ error: { code: 'INVALID_FILTER' } });
   });
 
   test('a cursor keeps its values where the response shows them, or the caller may read them', async () => {

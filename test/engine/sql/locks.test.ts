@@ -35,6 +35,7 @@ describe('a write that waited for a hand-over is decided again', () => {
 
   test.each([
     ['DELETE', '/docs/2', undefined, '', 200],
+    ['DELETE', '/docs/2', undefined, 'p, $everyone, docs, delete, allow', 200],
     ['DELETE', '/docs/2', undefined, READER, 403],
     ['DELETE', '/folders/1/docs', undefined, READER, 403],
     ['DELETE', '/tags/1/docs/2', undefined, READER, 403],
