@@ -11,14 +11,18 @@ const TESTS = [
   'test/engine/access/each-check.test.ts',
   'test/engine/sql/locks.test.ts',
   'test/engine/access/leaks.test.ts',
+  'test/engine/run/lock-order.test.ts',
 ];
 
 const COLUMNS = 'It picks the columns that a later check reads, and that check is not valid SQL without them.';
 const UNGUARDED = 'Its row is unguarded, so there is no grant to remove.';
+const NO_LOCK = 'It saves a statement that could lock nothing, since `lockIn` tests the same grant.';
 /** Calls that look like checks and decide nothing. */
 const EXEMPT = {
   "sql/json.ts objectJson: row.grants.field(field, 'read')":
     'It saves SQL for a field that `fieldReadable` leaves out.',
+  "sql/lock-rows.ts targetOf: grants.row(resource, 'read')": NO_LOCK,
+  'sql/lock-rows.ts targetOf: grants.row(resource, action)': NO_LOCK,
   "sql/read/select.ts firstKeys: row.grants.row(resource, 'read')": 'Without it, `page` goes through `visible`.',
   "sql/write/compile-write.ts create: matching(b, query, rowsAt(query), aliasRow(b, 'probe', UNGUARDED))": UNGUARDED,
   'sql/write/parent.ts keysFrom: matching(b, rowRef, byKey(rowRef), row)': UNGUARDED,

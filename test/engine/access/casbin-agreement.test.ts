@@ -18,7 +18,7 @@ const writes = fc.record({
 const rounds = fc.record({
   lines: policies,
   // A restart costs more than a row does, so the long form has more rows.
-  world: worldsOf(ROUNDS > 1 ? 100 : 10),
+  world: worldsOf(ROUNDS > 1 ? 300 : 10),
   people: callers,
   requests: fc.array(writes, { minLength: 40, maxLength: 40 }),
   related: fc.array(writesBy(RELATION_PATHS), { minLength: 16, maxLength: 16 }),
