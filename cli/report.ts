@@ -1,5 +1,7 @@
-// What discovery and import say on the terminal.
-/** One line each, though the names in them may hold any character. */
+// What discovery, import and migration say on the terminal.
+/** The names in a message may hold any character. */
+export const oneLine = (text: string) => text.replace(/\p{Cc}+/gu, ' ');
+
 export function printWarnings(warnings: readonly string[]): void {
-  for (const warning of warnings) console.warn(`warning: ${warning.replace(/\p{Cc}+/gu, ' ')}`);
+  for (const warning of warnings) console.warn(`warning: ${oneLine(warning)}`);
 }

@@ -8,8 +8,9 @@ export function register(program: Command): void {
     .addOption(new Option('--check', 'change nothing; exit 1 if the database differs').conflicts(['plan', 'rebuild']))
     .option('--plan', 'change nothing; print the SQL')
     .option('--allow-data-loss', 'go ahead even if rows or values would be lost')
+    .option('--strict', 'count dropping an undeclared index, constraint or empty table as a loss')
     .option('--rebuild', 'drop the tables, with their data, and create them again')
-    .option('--yes', 'do not ask before --rebuild')
+    .option('--yes', 'do not ask before --rebuild, or before dropping what is undeclared')
     .addHelpText(
       'after',
       `
@@ -17,7 +18,7 @@ DATABASE_URL comes from the environment, else from .dev.vars. DISABLE_MIGRATION=
 
 Examples:
   rowgate migrate --plan
-  DATABASE_URL=postgres://... rowgate migrate
+  DATABASE_URL=postgres://... rowgate migrate --strict
   rowgate migrate --rebuild --yes`,
     )
     .action(async (flags: MigrateFlags) => {

@@ -1,35 +1,45 @@
 // `rowgate migrate`: its flags, its question and what it prints.
 import { createInterface } from 'node:readline/promises';
+import { counted } from '../../toolkit/counted.ts';
 import { SCHEMA_FILE } from '../../toolkit/load-app.ts';
 import { readDevVars } from '../../toolkit/local/dev-vars.ts';
 import { checkDatabaseUrl, nameDatabase } from '../../toolkit/migrate/connect.ts';
-import { isMigrationDisabled, migrate, previewMigration } from '../../toolkit/migrate/migrate.ts';
-import type { Plan } from '../../toolkit/migrate/plan.ts';
+import { isMigrationDisabled, type Migration, migrate, previewMigration } from '../../toolkit/migrate/migrate.ts';
+import { oneLine } from '../report.ts';
 
 export interface MigrateFlags {
   readonly check?: boolean;
   readonly plan?: boolean;
   readonly rebuild?: boolean;
   readonly allowDataLoss?: boolean;
+  readonly strict?: boolean;
   readonly yes?: boolean;
 }
 
-function printPlan({ statements, losses }: Plan, database: string): void {
+function printPlan({ statements, losses, drops }: Migration, database: string): void {
   if (statements.length === 0) console.log(`-- ${database} matches the schema.`);
-  for (const loss of losses) console.log(`-- Loses ${loss}.`);
+  for (const loss of losses) console.log(`-- Loses ${oneLine(loss)}.`);
+  for (const drop of drops) console.log(`-- Drops ${oneLine(drop)}, which the schema does not declare.`);
   for (const statement of statements) console.log(statement);
 }
 
-async function confirmRebuild(database: string): Promise<void> {
-  const warning = `--rebuild deletes the app's tables in ${database}, with all their data.`;
-  if (!process.stdin.isTTY || !process.stdout.isTTY) throw new Error(`${warning} Add --yes to confirm.`);
+const isTerminal = () => process.stdin.isTTY && process.stdout.isTTY;
+
+async function ask(warning: string): Promise<boolean> {
+  if (!isTerminal()) throw new Error(`${warning} Add --yes to confirm.`);
   const terminal = createInterface(process.stdin, process.stdout);
-  const answer = await terminal.question(`${warning} Type yes to go on: `).catch(() => '');
+  const answer = await terminal.question(`${warning.trimEnd()}\nType yes to go on: `).catch(() => '');
   terminal.close();
-  if (answer.trim().toLowerCase() !== 'yes') throw new Error('Cancelled. Nothing was changed.');
+  return answer.trim().toLowerCase() === 'yes';
 }
 
-export async function runMigrate({ check, plan, rebuild, allowDataLoss, yes }: MigrateFlags): Promise<void> {
+async function confirmDrops(drops: readonly string[]): Promise<void> {
+  const list = drops.map((drop) => `  ${oneLine(drop)}\n`).join('');
+  if (!(await ask(`The schema does not declare these, so the migration drops them:\n${list}`)))
+    throw new Error('Cancelled.');
+}
+
+export async function runMigrate({ check, plan, rebuild, allowDataLoss, strict, yes }: MigrateFlags): Promise<void> {
   if (isMigrationDisabled()) return console.log('Skipped: DISABLE_MIGRATION is true.');
   const url = process.env.DATABASE_URL || readDevVars().DATABASE_URL;
   if (!url) throw new Error('DATABASE_URL is not set. Set it, or run `rowgate db` to start the local database.');
@@ -37,7 +47,7 @@ export async function runMigrate({ check, plan, rebuild, allowDataLoss, yes }: M
   const database = nameDatabase(url);
 
   if (check || plan) {
-    const pending = await previewMigration(url, SCHEMA_FILE, { rebuild });
+    const pending = await previewMigration(url, SCHEMA_FILE, { rebuild, strict });
     printPlan(pending, database);
     if (check && pending.statements.length > 0) {
       throw new Error(`${database} differs from the schema. Run \`rowgate migrate\` to apply the SQL above.`);
@@ -45,13 +55,18 @@ export async function runMigrate({ check, plan, rebuild, allowDataLoss, yes }: M
     return;
   }
 
-  if (rebuild && !yes) await confirmRebuild(database);
-  const { statements, losses } = await migrate(url, SCHEMA_FILE, {
+  if (rebuild && !yes && !(await ask(`--rebuild deletes the app's tables in ${database}, with all their data.`))) {
+    throw new Error('Cancelled. Nothing was changed.');
+  }
+  const { statements, changes, losses } = await migrate(url, SCHEMA_FILE, {
     rebuild,
+    strict,
+    confirm: isTerminal() && !yes && !allowDataLoss && !rebuild ? confirmDrops : undefined,
     allowDataLoss: allowDataLoss || rebuild,
     notify: console.log,
   });
-  for (const loss of losses) console.log(`Lost ${loss}.`);
-  const count = `${statements.length} statement${statements.length === 1 ? '' : 's'}`;
+  for (const change of changes) console.log(`${oneLine(change)}.`);
+  for (const loss of losses) console.log(`Lost ${oneLine(loss)}.`);
+  const count = counted(statements.length, 'statement');
   console.log(statements.length > 0 ? `Migrated ${database}: ${count}.` : `${database} already matches the schema.`);
 }

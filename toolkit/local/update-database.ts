@@ -23,6 +23,7 @@ async function loadDemoDataOnce(client: pg.Client): Promise<void> {
 export async function updateDatabase(url: string, isEmbedded: boolean): Promise<void> {
   if (isMigrationDisabled()) return console.log('The schema was not updated: DISABLE_MIGRATION is true.');
   const seed = isEmbedded ? loadDemoDataOnce : undefined;
-  const { statements } = await migrate(url, SCHEMA_FILE, { seed, notify: console.log });
-  if (statements.length > 0) console.log('Updated the database to the schema.');
+  const { changes } = await migrate(url, SCHEMA_FILE, { seed, notify: console.log });
+  for (const change of changes) console.log(`${change}.`);
+  if (changes.length > 0) console.log('Updated the database to the schema.');
 }

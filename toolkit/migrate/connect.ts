@@ -51,6 +51,11 @@ export function quoteTable(schema: string, name: string): string {
   return `${pg.escapeIdentifier(schema)}.${pg.escapeIdentifier(name)}`;
 }
 
+/** The same, but without `public`, which a migration's search path starts with. */
+export function quoteName(schema: string, name: string): string {
+  return schema === 'public' ? pg.escapeIdentifier(name) : quoteTable(schema, name);
+}
+
 /** Tries SQL inside a transaction and undoes it. Undefined if Postgres finds the SQL or the data unfit. */
 export async function probe<Row>(query: Query, text: string): Promise<Row[] | undefined> {
   await query('savepoint probe');

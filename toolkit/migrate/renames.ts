@@ -2,16 +2,17 @@
 import { relative } from 'node:path';
 import { z } from 'zod';
 import { loadModule } from '../load-app.ts';
-import { type Query, quoteTable } from './connect.ts';
+import { type Catalog, keyOf, type Stored, showName } from './catalog/objects.ts';
+import { quoteName } from './connect.ts';
+import { alterTable, type Change, quote } from './plan/statements.ts';
 import { fileBeside } from './steps.ts';
 
-type TableId = readonly [schema: string, table: string];
-type ColumnId = readonly [schema: string, table: string, column: string];
-
-/** The shape of drizzle-kit's hints. A column is named by its table's new name. */
-export type Rename =
-  | { readonly type: 'rename'; readonly kind: 'table'; readonly from: TableId; readonly to: TableId }
-  | { readonly type: 'rename'; readonly kind: 'column'; readonly from: ColumnId; readonly to: ColumnId };
+/** A column is named by its table's new name. */
+export interface Rename {
+  readonly kind: 'tables' | 'columns';
+  readonly from: Pick<Stored, 'schema' | 'table' | 'name'>;
+  readonly to: Rename['from'];
+}
 
 const tableName = z.string().regex(/^([^.]+\.)?[^.]+$/);
 const declaration = z.strictObject({
@@ -19,8 +20,12 @@ const declaration = z.strictObject({
   columns: z.record(z.string().regex(/^([^.]+\.){1,2}[^.]+$/), z.string().regex(/^[^.]+$/)).default({}),
 });
 
-const tableId = (name: string) => ['public', ...name.split('.')].slice(-2) as unknown as TableId;
-const columnId = (name: string) => ['public', ...name.split('.')].slice(-3) as unknown as ColumnId;
+function readName(text: string, kind: Rename['kind']): Rename['from'] {
+  const parts = text.split('.');
+  const name = parts.pop() ?? '';
+  const table = kind === 'columns' ? parts.pop() : undefined;
+  return { schema: parts.pop() ?? 'public', table, name };
+}
 
 export async function loadRenames(schemaFile: string): Promise<Rename[]> {
   const file = fileBeside(schemaFile, 'renames');
@@ -33,33 +38,47 @@ export async function loadRenames(schemaFile: string): Promise<Rename[]> {
     );
   }
   const tables = Object.entries(data.tables).map(
-    ([from, to]): Rename => ({ type: 'rename', kind: 'table', from: tableId(from), to: tableId(to) }),
+    ([from, to]): Rename => ({ kind: 'tables', from: readName(from, 'tables'), to: readName(to, 'tables') }),
   );
-  const columns = Object.entries(data.columns).map(([name, to]): Rename => {
-    const from = columnId(name);
-    return { type: 'rename', kind: 'column', from, to: [from[0], from[1], to] };
+  const columns = Object.entries(data.columns).map(([text, name]): Rename => {
+    const from = readName(text, 'columns');
+    return { kind: 'columns', from, to: { ...from, name } };
   });
   return [...tables, ...columns];
 }
 
-/** The name that a table or a column has before the renames are applied. */
-export function formerName<Id extends TableId | ColumnId>(renames: readonly Rename[], id: Id): Id {
-  const sourceOf = (parts: readonly string[]) => renames.find(({ to }) => to.join('\0') === parts.join('\0'))?.from;
-  const table = id.slice(0, 2);
-  return [...(sourceOf(table) ?? table), ...(sourceOf(id) ?? id).slice(2)] as unknown as Id;
+function renameStatements({ kind, from, to }: Rename): string[] {
+  if (kind === 'columns') return [`${alterTable(from)} RENAME COLUMN ${quote(from.name)} TO ${quote(to.name)}`];
+  return [
+    from.name !== to.name && `ALTER TABLE ${quoteName(from.schema, from.name)} RENAME TO ${quote(to.name)}`,
+    from.schema !== to.schema && `ALTER TABLE ${quoteName(from.schema, to.name)} SET SCHEMA ${quote(to.schema)}`,
+  ].filter((statement) => statement !== false);
 }
 
-/** Those that this database has yet to apply, so that a declaration can stay in the file. */
-export async function pendingRenames(query: Query, renames: readonly Rename[]): Promise<Rename[]> {
-  const pending: Rename[] = [];
-  async function exists(id: TableId | ColumnId): Promise<boolean> {
-    const [schema, table] = formerName(pending, [id[0], id[1]] as const);
-    const rows = await query(
-      'select from pg_attribute where attrelid = to_regclass($1) and attname = coalesce($2, attname) limit 1',
-      [quoteTable(schema, table), id[2] ?? null],
-    );
-    return rows.length > 0;
+function renameInCatalog(object: Stored, catalog: Catalog, to: Rename['to']): void {
+  for (const it of catalog.objects) {
+    if (it.relation === object) Object.assign(it, { schema: to.schema, table: to.name });
+    else if (it.owner?.relation === object) it.schema = to.schema;
+    else if (it.source === object && it.kind === 'columns') renameInCatalog(it, catalog, { ...it, name: to.name });
   }
-  for (const rename of renames) if ((await exists(rename.from)) && !(await exists(rename.to))) pending.push(rename);
-  return pending;
+  Object.assign(object, { schema: to.schema, name: to.name });
+}
+
+/**
+ * Plans the renames that this database has yet to apply, so that a declaration can stay in the file. The catalog takes
+ * the new names.
+ */
+export function planRenames(catalog: Catalog, renames: readonly Rename[], declared: ReadonlySet<string>): Change[] {
+  return renames.flatMap((rename) => {
+    const { kind, from, to } = rename;
+    const find = (name: Rename['from']) => catalog.objects.find((it) => keyOf(it.kind, it) === keyOf(kind, name));
+    const object = find(from);
+    // An inherited column is renamed with its source.
+    if (!object || object.source || find(to) || !declared.has(keyOf(kind, to))) return [];
+    renameInCatalog(object, catalog, to);
+    return {
+      says: `Renamed ${object.noun} ${showName(from)} to ${showName(to)}`,
+      sql: renameStatements(rename),
+    };
+  });
 }

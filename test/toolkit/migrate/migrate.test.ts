@@ -1,9 +1,12 @@
 import { join } from 'node:path';
+import { generateDrizzleJson, generateMigration } from 'drizzle-kit/api-postgres';
 import { createTestDatabase, type Query, type TestDatabase } from 'rowgate/testing';
-import { afterEach, beforeEach, describe, expect, test } from 'vitest';
+import { afterEach, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { queryOn, withConnection } from '../../../toolkit/migrate/connect.ts';
 import { type MigrateOptions, migrate, previewMigration } from '../../../toolkit/migrate/migrate.ts';
 import { createScratchApp, type ScratchApp } from '../../support/scratch-app.ts';
+import { dump } from './dump.ts';
+import * as everyBuilder from './every-builder.ts';
 
 let app: ScratchApp;
 let database: TestDatabase;
@@ -50,6 +53,19 @@ test('keeps the data, and a second run does nothing', async () => {
   await migrateTo(notes('title: p.text(), stars: p.integer().notNull().default(3)'));
   expect(await allNotes()).toEqual(UNTOUCHED.map((row) => ({ ...row, stars: 3 })));
   expect((await migrate(database.url, schemaFile())).statements).toEqual([]);
+});
+
+test('builds what drizzle-kit builds, and finds no drift in that', async () => {
+  const schema = join(import.meta.dirname, 'every-builder.ts');
+  const ours = await createTestDatabase({ schema });
+  onTestFinished(ours.drop);
+  const statements = await generateMigration(await generateDrizzleJson({}), await generateDrizzleJson(everyBuilder));
+  await sql(statements.join('\n'));
+  expect((await previewMigration(database.url, schema)).statements).toEqual([]);
+  const [expected, built] = await Promise.all(
+    [database, ours].map(({ url }) => withConnection(url, (client) => dump(queryOn(client)))),
+  );
+  expect(built).toEqual(expected);
 });
 
 test('a failing last statement leaves the database as it was, and exits 1', async () => {
