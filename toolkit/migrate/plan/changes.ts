@@ -197,6 +197,13 @@ export async function listChanges(query: Query, catalog: Catalog, differences: D
     return table ? entity.entityType === 'columns' && inheritsIt(table) : true;
   }
 
+  /** A new table is listed without its parts. */
+  function describe(entity: Entity, former: Stored | undefined): string {
+    if (former) return `${redefined.has(former) ? 'Changed' : 'Rebuilt'} ${show(former)}`;
+    const isPart = 'table' in entity && !tableOf(entity.schema, entity.table);
+    return isPart ? '' : `Added ${NOUNS[entity.entityType]} ${showName(entity)}`;
+  }
+
   function create(kind: keyof typeof NOUNS): Change[] {
     const wanted = [
       ...[...pairs]
@@ -205,9 +212,7 @@ export async function listChanges(query: Query, catalog: Catalog, differences: D
       ...missing.map((entity): [Entity, undefined] => [entity, undefined]),
     ].filter(([entity, former]) => entity.entityType === kind && (former || !comesUnasked(entity)));
     return (kind === 'views' ? inViewOrder(wanted, redefined) : wanted).map(([entity, former]) => ({
-      says: former
-        ? `${redefined.has(former) ? 'Changed' : 'Rebuilt'} ${show(former)}`
-        : `Added ${NOUNS[kind]} ${showName(entity)}`,
+      says: describe(entity, former),
       sql: createStatements(catalog, differences, entity, former),
       reads:
         entity.entityType === 'fks'

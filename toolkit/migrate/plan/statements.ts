@@ -7,6 +7,7 @@ import type { Entity } from '../declared-schema.ts';
 
 /** One line of what a migration reports, and the statements behind it. */
 export interface Change {
+  /** Empty if another line covers it. */
   readonly says: string;
   readonly sql: readonly string[];
   /** The tables whose rows the statements must all see. */
