@@ -4,6 +4,7 @@ import { describeDatabase } from '../../toolkit/discover/describe-database.ts';
 import type { DiscoveryOptions } from '../../toolkit/discover/describe-tables.ts';
 import { readBlueprint } from '../../toolkit/discover/read-database.ts';
 import { appFiles } from '../../toolkit/discover/source/app-files.ts';
+import { listUndeclarable } from '../../toolkit/discover/undeclarable.ts';
 import { writeFiles } from '../../toolkit/discover/write-files.ts';
 import { printWarnings } from '../report.ts';
 
@@ -22,7 +23,7 @@ export async function runDiscover(url: string, flags: DiscoverFlags): Promise<vo
     );
   }
   const { blueprint, warnings } = await readBlueprint(url, flags);
-  printWarnings(warnings);
+  printWarnings([...warnings, ...(await listUndeclarable(url, blueprint))]);
   writeFiles('.', appFiles(blueprint), flags);
   console.log(
     `Wrote ${counted(blueprint.resources.length, 'resource')} to schema/. Grant access in policies/policy.csv.`,

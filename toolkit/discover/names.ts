@@ -6,7 +6,7 @@ import pluralize from 'pluralize';
 const KEYWORDS = `arguments await break case catch class const continue debugger default delete do else enum eval export
   exports extends false finally for function if implements import in instanceof interface let new null package private
   protected public return static super switch this throw true try typeof undefined var void while with yield`;
-const IN_GENERATED_CODE = 'sql sqlType t relations module require crypto accountTables roleAssignmentsTable';
+const IN_GENERATED_CODE = 'sql sqlType t relations unmanaged module require crypto accountTables roleAssignmentsTable';
 
 /** What a resource cannot be called: it is an export of a generated module, and a path beside the engine's own. */
 export function reservedResourceNames(): Set<string> {

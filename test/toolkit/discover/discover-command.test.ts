@@ -16,7 +16,15 @@ afterAll(drop);
 
 describe('the written app', () => {
   const folder = makeFolder();
-  beforeAll(async () => expect(await rowgate(folder, ['discover', url])).toMatchObject({ code: 0, stderr: '' }));
+  const stderr = [
+    ['the partitioning of tables', 'event'],
+    ['partitions', 'event_2030'],
+    ['foreign keys of this kind', 'event_2030.event_2030_person_id_fkey'],
+    ['domains', 'percent'],
+  ]
+    .map(([what, name]) => `warning: Drizzle cannot declare ${what}, which \`rowgate migrate\` leaves alone: ${name}\n`)
+    .join('');
+  beforeAll(async () => expect(await rowgate(folder, ['discover', url])).toMatchObject({ code: 0, stderr }));
   afterAll(() => removeFolder(folder));
 
   test('type-checks', async () => expect(await typeErrors(folder)).toBe(''));

@@ -1,5 +1,7 @@
 // Reads Postgres's catalog. Partitions and what belongs to an extension are left out.
 import type pg from 'pg';
+import { queryOn } from '../../migrate/connect.ts';
+import { pinSettings } from '../../migrate/settings.ts';
 import type { Catalog, ForeignKey, Table } from '../catalog.ts';
 
 const isUsers = (catalog: string, oid: string) => `
@@ -73,11 +75,12 @@ const INDEXES = `
         'expression', case when indkey[k] = 0 then pg_get_indexdef(indexrelid, k + 1, false) end,
         'descending', indoption[k] & 1 = 1,
         'nulls', case indoption[k] & 3 when 1 then 'last' when 2 then 'first' end,
-        'operatorClass', (select opcname from pg_opclass where oid = indclass[k] and not opcdefault))
+        'operatorClass', (select case when pg_opclass_is_visible(oid) then '' else opcnamespace::regnamespace || '.' end
+                            || quote_ident(opcname) from pg_opclass where oid = indclass[k] and not opcdefault))
       from generate_series(0, indnkeyatts - 1) k order by k)))
   from pg_index join pg_class ic on ic.oid = indexrelid join pg_am am on am.oid = ic.relam
   where indrelid = c.oid
-    and not exists (select from pg_constraint where conrelid = c.oid and conindid = indexrelid and contype in ('p', 'u'))
+    and not exists (select from pg_constraint where conrelid = c.oid and conindid = indexrelid and contype in ('p', 'u', 'x'))
   order by ic.relname`;
 
 const CHECKS = `
@@ -123,9 +126,10 @@ function withoutRepeats(foreignKeys: ForeignKey[]): ForeignKey[] {
 }
 
 export async function readPostgresCatalog(client: pg.Client): Promise<Catalog> {
-  // The planner overrates these queries, and would spend seconds compiling them.
-  await client.query('begin isolation level repeatable read read only; set local jit = off');
+  await client.query('begin isolation level repeatable read read only');
   const current = await client.query<{ schema: string }>(`select coalesce(current_schema(), 'public') as schema`);
+  // So the SQL is printed as a migration reads it, with every schema but `public` spelled out.
+  await pinSettings(queryOn(client));
   const tables = await client.query<Table>(TABLES);
   const enums = await client.query<Catalog['enums'][number]>(ENUMS);
   const sequences = await client.query<{ sequence: Catalog['sequences'][number] }>(SEQUENCES);

@@ -35,7 +35,7 @@ function builderFor(type: string): [builder: string, options: object] | undefine
 function serialType(field: Field, schema: string): string | undefined {
   const sequence = /^nextval\('(.*_seq\d*)"?'::regclass\)$/.exec(field.default ?? '')?.[1];
   const isLocal = schema === 'public' || sequence?.replace(/^"/, '').startsWith(schema);
-  return sequence && isLocal ? SERIALS[field.type] : undefined;
+  return sequence && isLocal && field.notNull ? SERIALS[field.type] : undefined;
 }
 
 /** The options that differ from those of a plain sequence of that type. */

@@ -56,7 +56,8 @@ export function constraintsSource(scope: Scope, resource: Resource, resources: R
   }
   for (const index of resource.indexes) items.push(indexSource(scope, resource, index));
   for (const { name, expression } of resource.checks) items.push(call(scope.use('check'), name, sql(expression)));
-  for (const { name, using, withCheck, ...policy } of resource.rowPolicies ?? []) {
+  // Declaring a policy turns row-level security on.
+  for (const { name, using, withCheck, ...policy } of (resource.rowSecurity && resource.rowPolicies) || []) {
     items.push(call(scope.use('pgPolicy'), name, { ...policy, using: sql(using), withCheck: sql(withCheck) }));
   }
   return items;

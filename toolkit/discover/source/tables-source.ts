@@ -1,4 +1,6 @@
 // Writes `schema/tables.ts`.
+import { showName } from '../../migrate/catalog/objects.ts';
+import { UNDECLARABLE_OPTION } from '../../migrate/plan/statements.ts';
 import type { Blueprint, Resource } from '../blueprint.ts';
 import { findTable, type QualifiedName } from '../catalog.ts';
 import { claim, identifier, reservedResourceNames } from '../names.ts';
@@ -8,6 +10,8 @@ import { block, call, propertyKey, quote, sqlTemplate } from './literals.ts';
 
 const SQL_TYPE = `/** A column of a type that Drizzle has no builder for. The API serves it as text. */
 const sqlType = (column: string, type: string) => customType<{ data: string }>({ dataType: () => type })(column);`;
+
+const UNMANAGED = '/** Policies of tables whose row-level security is off. `rowgate migrate` leaves them alone. */';
 
 const FACTORIES = {
   table: 'pgTable',
@@ -32,12 +36,13 @@ function parentsFirst(resources: Resource[]): Resource[] {
 }
 
 function optionValue(text: string): unknown {
-  if (/^(true|on|false|off)$/.test(text)) return text === 'true' || text === 'on';
+  if (/^(true|on|yes|false|off|no)$/i.test(text)) return /^(true|on|yes)$/i.test(text);
   return Number.isNaN(Number(text)) ? text : Number(text);
 }
 
 function viewSuffix({ definition, options }: NonNullable<Resource['view']>): string {
   const entries = options
+    .filter((option) => !UNDECLARABLE_OPTION.test(option))
     .map((option) => option.split('='))
     .map(([key = '', value = '']) => [identifier(key), optionValue(value)]);
   const settings = entries.length > 0 ? call('.with', Object.fromEntries(entries)) : '';
@@ -102,6 +107,11 @@ export function tablesSource({ resources, enums, sequences }: Blueprint): string
     const source = resourceSource(resource, ordered.slice(place + 1));
     declarations.push(`export const ${resource.resource} = ${source};`);
   }
+
+  const dormant = resources.flatMap(({ schema, name: table, rowSecurity, rowPolicies = [] }) =>
+    rowSecurity ? [] : rowPolicies.map(({ name }) => quote(showName({ schema, table, name }))),
+  );
+  if (dormant.length > 0) declarations.push(`${UNMANAGED}\nexport const unmanaged = ${block('[', dormant, ']')};`);
 
   const body = [...(imports.has('customType') ? [SQL_TYPE] : []), ...declarations].join('\n\n');
   const names = [...imports].sort((a, b) => a.replace('type ', '').localeCompare(b.replace('type ', ''), 'en'));
