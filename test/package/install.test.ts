@@ -65,7 +65,7 @@ describe('from the tarball', () => {
     const app = join(home, 'app');
     const { url, drop } = await createTestDatabase();
     onTestFinished(drop);
-    await sh(`npm run check; DATABASE_URL=${url} npx drizzle-kit push`, app);
+    await sh(`npm run check; DATABASE_URL=${url} npx rowgate migrate --strict`, app);
     expect((await withConnection(url, (client) => client.query('select from users'))).rowCount).toBe(0);
     const output = await sh('npx wrangler deploy --dry-run --outdir .wrangler/out --metafile .wrangler/meta.json', app);
     expect(Number(/gzip: ([\d.]+) KiB/.exec(output)?.[1])).toBeLessThan(400);

@@ -27,9 +27,8 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: npm ci
-      # Stops rather than lose data, and loads no demo data.
-      # `npx rowgate migrate` can take its place: it is atomic, and also runs schema/after-migrate.ts.
-      - run: npx drizzle-kit push
+      # All or nothing. Stops rather than lose data or drop what the schema does not declare, and loads no demo data.
+      - run: npx rowgate migrate --strict
         env:
           DATABASE_URL: ${{ secrets.DATABASE_URL }}
       - run: npx wrangler deploy
