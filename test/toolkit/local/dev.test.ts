@@ -74,6 +74,10 @@ test('serves, follows edits, and keeps data and tokens through a kill -9', { tim
   app.write('policies/policy.csv', `${policy}\np, $everyone, notes, read, allow\n`);
   await expect.poll(() => statusOf('/notes'), PATIENCE).toBe(200);
 
+  await sql('create index spare on notes (id)');
+  app.write('schema/index.ts', `${schema}${notes}\n`);
+  await expect.poll(first.output, PATIENCE).toContain('Dropped index notes.spare.');
+
   await sql(`insert into notes values (1); delete from users where username = 'outsider'`);
   app.write('policies/policy.csv', policy);
   app.write('schema/index.ts', schema);
