@@ -25,6 +25,8 @@ export interface Column {
   default?: string;
   /** TypeScript source of a default that the application supplies, not the database. */
   runtimeDefault?: string;
+  /** An SQL expression to send in place of no value, where a domain or a trigger fills the column and Drizzle cannot know. */
+  filledBy?: string;
   /** Every update sets it to the current time. */
   touchedOnUpdate?: boolean;
   /** The SQL expression of a computed column. */
@@ -90,6 +92,9 @@ export interface Table extends QualifiedName {
   foreignKeys: ForeignKey[];
   indexes: Index[];
   checks: { name: string; expression: string }[];
+  /** The names of its rules, and of the tables that inherit from it. */
+  rules?: string[];
+  heirs?: string[];
   rowSecurity?: boolean;
   rowPolicies?: RowPolicy[];
   /** A view's query and its options, each `name=value`. */

@@ -1,6 +1,6 @@
 // From a URL to what the database holds.
 import type { Blueprint } from './blueprint.ts';
-import { type Catalog, withinSchema } from './catalog.ts';
+import { type Catalog, type Table, withinSchema } from './catalog.ts';
 import { dialectOf, withMysql, withPostgres } from './connect.ts';
 import { convertMysqlCatalog } from './mysql/convert-catalog.ts';
 import { type MysqlCatalog, readMysqlCatalog } from './mysql/read-catalog.ts';
@@ -21,12 +21,25 @@ export async function readCatalog(url: string, scope: SchemaScope): Promise<Cata
   return { ...catalog, defaultSchema: scope.schema ?? catalog.defaultSchema };
 }
 
+/** What will get in the way of requests. */
+function warningsOf({ name, view, primaryKey, rules = [], heirs = [] }: Table): string[] {
+  const problems = [
+    view?.populated === false && 'the materialized view cannot be read until it is refreshed',
+    ...rules.map(
+      (rule) =>
+        `the rule ${rule} will fail the writes that it applies to, unless it is an unconditional INSTEAD with RETURNING. Replace it with a trigger`,
+    ),
+    primaryKey &&
+      heirs.length > 0 &&
+      `its rows include those of ${heirs.join(', ')}, where its primary key does not hold. An id that two rows share will be refused`,
+  ];
+  return problems.flatMap((problem) => (problem ? `${name}: ${problem}` : []));
+}
+
 /** A Postgres catalog as it is; for a MySQL one, its Postgres counterpart and what that leaves out. */
 export function inPostgres(catalog: Catalog): { catalog: Catalog; warnings: string[] } {
   if (catalog.dialect === 'mysql') return convertMysqlCatalog(catalog as MysqlCatalog);
-  const empty = catalog.tables.filter((table) => table.view?.populated === false);
-  const warnings = empty.map(({ name }) => `${name}: the materialized view cannot be read until it is refreshed`);
-  return { catalog, warnings };
+  return { catalog, warnings: catalog.tables.flatMap(warningsOf) };
 }
 
 export async function readBlueprint(

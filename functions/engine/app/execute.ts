@@ -19,7 +19,7 @@ import { createPreparer } from './prepare/index.ts';
 
 /** How often a transaction is compiled again for a policy that keeps changing under it. */
 const MAX_ATTEMPTS = 10;
-/** How often a batch is run again because what it failed on has gone. */
+/** How often a transaction that failed is run again, when its diagnosis says that it may now succeed. */
 const MAX_RERUNS = 2;
 
 interface Executed {
@@ -36,10 +36,11 @@ export async function execute(
 ): Promise<Executed> {
   const hookResults: HookResults = new Map();
   let reruns = 0;
+  let checksSkipped = false;
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     // Authorize: take the caller's grants from the cached policy.
     const snapshot = state.engine.policyCache.snapshot(state.caller);
-    const transaction = createTransaction(snapshot, queries, key);
+    const transaction = createTransaction(snapshot, queries, key, checksSkipped);
     const prepare = createPreparer(state, snapshot, hookResults, findRows);
 
     for (const [index, query] of queries.entries()) {
@@ -65,8 +66,9 @@ export async function execute(
         if (stored) return { results: stored, replayed: true };
         continue;
       }
-      const { error, hasPassed } = await diagnose(state, transaction, thrown);
-      if (hasPassed && ++reruns <= MAX_RERUNS) continue;
+      const { error, rerun } = await diagnose(state, transaction, thrown);
+      checksSkipped ||= rerun === 'skipped';
+      if (rerun && ++reruns <= MAX_RERUNS) continue;
       throw error;
     }
     if (results instanceof ApiError) throw results;

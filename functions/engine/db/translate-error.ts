@@ -1,9 +1,11 @@
 // Postgres's errors -> the API's. Postgres's own words can hold SQL and other people's values, so none are passed on.
+
 import { ApiError, quote, unknownReference, validationError } from '../errors.ts';
 import { constraintsOf, fieldsByColumn } from '../model/constraints.ts';
 import { quoteName } from '../model/field-type.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import { blank } from '../query/parse-body.ts';
+import { sharedId } from '../query/row-source.ts';
 import type { Values } from '../query/tree.ts';
 
 export interface PostgresError {
@@ -14,6 +16,12 @@ export interface PostgresError {
   readonly table?: string;
   readonly column?: string;
   readonly constraint?: string;
+  /** Set if the statement's own text is at fault. */
+  readonly position?: string;
+  /** What Postgres was doing, a line for each level, with the outermost last. */
+  readonly where?: string;
+  /** The function of Postgres's source that raised it, which no language setting changes. */
+  readonly routine?: string;
 }
 
 /** What the failed transaction was doing. */
@@ -21,6 +29,8 @@ export interface FailedWork {
   readonly model: Model;
   readonly writes: boolean;
   readonly deletes: boolean;
+  /** Its filters parse or cast stored values. */
+  readonly computes?: boolean;
   readonly resource?: Resource | undefined;
   readonly values: readonly Values[];
   /** Messages for constraints whose violation is a 409. */
@@ -44,9 +54,19 @@ export function isTransient(error: unknown): boolean {
   return ['40001', '40P01'].includes(postgresError(error)?.code ?? '');
 }
 
-function isBadValue({ code, message }: PostgresError): boolean {
-  // Some types, such as tsvector, call a malformed value a syntax error.
-  return /^(22|54)/.test(code) || (code === '42601' && / in ts/.test(message));
+/** Postgres could not read a parameter, as in `unnamed portal parameter $1 = '...'`. */
+function isInParameter({ where }: PostgresError): boolean {
+  return /^[^:]*\$\d/.test(where?.split('\n').at(-1) ?? '');
+}
+
+/** It came from a trigger or a function, as in `PL/pgSQL function audit() line 3 at SQL statement`. */
+function isInFunction(error: PostgresError): boolean {
+  return /SQL|PL\//.test(error.where ?? '') && !isInParameter(error);
+}
+
+function isBadValue(error: PostgresError): boolean {
+  // Some types, such as tsvector, call a malformed value a syntax error. The statement's own would have a position.
+  return !isInFunction(error) && (/^(22|54)/.test(error.code) || (error.code === '42601' && !error.position));
 }
 
 function resourceOf({ schema, table }: PostgresError, work: FailedWork): Resource | undefined {
@@ -126,13 +146,45 @@ function violation(error: PostgresError, work: FailedWork): ApiError | undefined
       return validationError(context, (fields.length > 0 ? fields : [context]).map(blank));
     case '23514':
       return invalid(error.table ? fields : suspects(error, work), 'check', 'is outside what the database allows');
-    case 'P0001':
-      return invalid([], 'check', 'was refused by a rule in the database');
     default:
+      // A trigger's RAISE and ASSERT, under whatever code, and a view's CHECK OPTION.
+      if (
+        /^(P0001|P0004|44000)$/.test(error.code) ||
+        (error.routine === 'exec_stmt_raise' && !/^(08|40|42501|5)/.test(error.code))
+      )
+        return invalid([], 'check', 'was refused by a rule in the database');
       return isBadValue(error) && work.writes && !work.deletes
         ? invalid(suspects(error, work), 'type', 'has a value that does not fit its column')
         : undefined;
   }
+}
+
+/** By row-level security or for lack of a privilege. The message names a table or a policy, and never a value. */
+function denied({ message, routine }: PostgresError, { model }: FailedWork): ApiError {
+  const options = { reason: routine === 'exec_stmt_raise' ? 'SQLSTATE 42501' : message };
+  const isOwn = Object.values(model.engineTables).some(({ sql }) => message.endsWith(` ${sql.replaceAll('"', '')}`));
+  return isOwn
+    ? new ApiError('MISCONFIGURED', "The database's user lacks a privilege on one of Rowgate's own tables.", options)
+    : new ApiError(
+        'ACCESS_DENIED',
+        "The database's own privileges or row-level security refused the request.",
+        options,
+      );
+}
+
+function faultOfFilter(error: PostgresError, work: FailedWork): string | undefined {
+  const { code, position, routine, message } = error;
+  if (isInParameter(error) || (code === '42883' && position) || (isBadValue(error) && code.startsWith('54')))
+    return 'A value or operator in the filter, id or cursor does not suit its field.';
+  if (
+    code === '0A000' &&
+    (/like|regex|match|collation/i.test(routine ?? '') || message.includes('collation')) &&
+    !isInFunction(error)
+  )
+    return "A field's collation is nondeterministic, and Postgres cannot match this kind of pattern under it.";
+  return isBadValue(error) && work.computes
+    ? 'The filter or the order cannot be applied to a value that is stored in a row.'
+    : undefined;
 }
 
 export function translateError(thrown: unknown, work: FailedWork): ApiError {
@@ -143,26 +195,35 @@ export function translateError(thrown: unknown, work: FailedWork): ApiError {
   const reason = `SQLSTATE ${code}`;
   if (work.conflicts && Object.hasOwn(work.conflicts, constraint))
     return new ApiError('CONFLICT', work.conflicts[constraint] ?? '');
-  if (code === '2201B') return new ApiError('INVALID_FILTER', 'A `regexp` is not a pattern that Postgres accepts.');
+  if (code === '2201B' && !isInFunction(error))
+    return new ApiError('INVALID_FILTER', 'A `regexp` is not a pattern that Postgres accepts.');
   if (code === '57014' || code === '55P03') return timedOut(reason);
   const violated = work.writes ? violation(error, work) : undefined;
   if (violated) return violated;
-  // On a read, a failed check is a domain's.
-  if (isBadValue(error) || code === '42883' || code === '23514') {
-    return new ApiError('INVALID_FILTER', 'A value or operator in the filter, id or cursor does not suit its field.', {
-      reason,
-    });
-  }
+  if (code === '42501') return denied(error, work);
+  const filter = faultOfFilter(error, work);
+  if (filter) return new ApiError('INVALID_FILTER', filter, { reason });
+  if (code === '21000' && !error.where && work.resource?.isView === false) return sharedId();
   if (/^(08|25006|28|3D|40|53|57|58)/.test(code)) return unavailable(reason, work.writes && isLost(error));
   if (code === '55000' && error.message.includes('materialized view')) {
     const message = 'A materialized view has not been populated. Run `REFRESH MATERIALIZED VIEW` on it.';
     return new ApiError('MISCONFIGURED', message, { reason: error.message });
   }
-  if (['42P01', '42703', '42704'].includes(code)) {
+  if (['42P01', '42703', '42704'].includes(code) && error.position) {
     // These messages name a table, column or type, and never a value.
     return new ApiError('MISCONFIGURED', 'The database does not match the schema. Run `rowgate migrate`.', {
       reason: error.message,
     });
   }
-  return new ApiError('INTERNAL_ERROR', 'The database could not run the request.', { reason });
+  // These name something that is missing, and never a value.
+  return new ApiError(
+    'INTERNAL_ERROR',
+    'The database could not run the request. A view, default, trigger or function of its own may have failed.',
+    {
+      reason:
+        ['42P01', '42703', '42704', '42883'].includes(code) && error.routine !== 'exec_stmt_raise'
+          ? `${reason}: ${error.message}`
+          : reason,
+    },
+  );
 }

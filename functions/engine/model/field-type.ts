@@ -81,9 +81,13 @@ export function typeOfColumn(column: PgColumn): FieldType {
   }
   const name = declared.replace(/(?:\[\d*\])+$/, '').replace(/ ?\([\w, ]*\)/, '');
   const builtIn = column.columnType !== 'PgCustomColumn' && Object.hasOwn(BUILT_IN, name) ? BUILT_IN[name] : undefined;
-  if (!builtIn) return { kind: 'other', sql: UNSIZED[name] ?? customName(name), dimensions };
-  const [kind, sql] = builtIn;
   const [size, scale] = /\((\d+)(?:, ?(-?\d+))?\)/.exec(declared)?.slice(1) ?? [name === 'char' ? '1' : undefined];
+  if (!builtIn) {
+    // drizzle-kit also writes the type `"char"` as `char`, and that one cuts any text to its first character.
+    const length = /^(var)?char/.test(name) && size ? { size: Number(size) } : {};
+    return { kind: 'other', sql: UNSIZED[name] ?? customName(name), dimensions, ...length };
+  }
+  const [kind, sql] = builtIn;
   if (size === undefined || (kind !== 'text' && kind !== 'numeric')) return { kind, sql, dimensions, values };
   return { kind, sql, dimensions, values, size: Number(size), scale: Number(scale ?? 0) };
 }

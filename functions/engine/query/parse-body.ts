@@ -102,16 +102,26 @@ const STORED_ONLY: Readonly<Partial<Record<Kind, RegExp>>> = {
   json: /^null$/,
 };
 
+function depthOf(value: unknown): number {
+  return Array.isArray(value) ? 1 + depthOf(value[0]) : 0;
+}
+
 /** The refused values of a body that the client may only be sending back. */
 export function unstorableIn(resource: Resource, body: unknown, problems: readonly Problem[]): Map<Field, Unstorable> {
   const unstorable = new Map<Field, Unstorable>();
   for (const problem of problems) {
     const field = resource.fields.get(problem.field);
     const value = requireObject(body)[problem.field];
-    if (!field || !['type', 'presence'].includes(problem.code) || !isStorableJson(value)) continue;
-    const json = JSON.stringify(value);
+    if (!field) continue;
+    // Only `json` keeps the escapes for NUL and for half a surrogate pair.
+    const isRawJson = field.type.sql === 'json' && problem.code === 'format' && !isStorableJson(value);
+    if (!isRawJson && (!['type', 'presence'].includes(problem.code) || !isStorableJson(value))) continue;
+    // Postgres does not hold an array to its declared dimensions.
+    const isReshaped = field.type.dimensions > 0 && Array.isArray(value) && depthOf(value) !== field.type.dimensions;
+    const json = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? String(item) : item));
     const isImmodest = ['json', 'numeric'].includes(field.type.kind) && !hasModestNumbers(value);
-    if (isImmodest || STORED_ONLY[field.type.kind]?.test(json)) unstorable.set(field, { json, problems: [problem] });
+    if (isRawJson || isReshaped || isImmodest || STORED_ONLY[field.type.kind]?.test(json))
+      unstorable.set(field, { json, problems: [problem] });
   }
   return unstorable;
 }

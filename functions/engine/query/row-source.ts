@@ -42,6 +42,14 @@ export function severalMatch({ resource, id }: RowSource): ApiError {
   return new ApiError('BAD_REQUEST', `Several rows of ${quote(resource.name)} match, where one is needed. ${advice}`);
 }
 
+/** A primary key does not hold across the tables that inherit from one another. */
+export function sharedId(): ApiError {
+  return new ApiError(
+    'BAD_REQUEST',
+    'Several rows would have this id, in tables that inherit from one another. Use the table that the row is in.',
+  );
+}
+
 /** The row that a body's key names, if it has the whole key. */
 export function byKeyIn(resource: Resource, values: Values): Condition {
   const id = resource.key.flatMap((field) => values.get(field) ?? []);

@@ -206,3 +206,17 @@ export type Query<Body = RowData> = RowSource & {
 export function isRead(query: Query<unknown>): boolean {
   return query.kind === 'guard' ? !query.lock : ['list', 'one', 'count', 'exists'].includes(query.kind);
 }
+
+/** The query's selection, and those of its includes. */
+export function selectionsOf(query: Query<unknown>): Selection[] {
+  const all = (selection: Selection): Selection[] => [
+    selection,
+    ...selection.includes.flatMap((include) => all(include.selection)),
+  ];
+  return 'selection' in query ? all(query.selection) : [];
+}
+
+/** Each `where` of the query, those of its includes too. */
+export function filtersOf(query: Query<unknown>): Condition[] {
+  return 'where' in query && query.where ? [query.where] : selectionsOf(query).map(({ where }) => where);
+}

@@ -6,6 +6,7 @@ import type { StampMismatch } from '../access/policy-cache.ts';
 import { badToken } from '../auth/authenticate.ts';
 import type { Statement } from '../db/database.ts';
 import type { ApiError } from '../errors.ts';
+import { sharedId } from '../query/row-source.ts';
 import { NEVER, type RowData } from '../query/tree.ts';
 import { createBuilder, type Param } from '../sql/builder.ts';
 import { insertKey, releaseKey, storeResults, sweep } from '../sql/idempotency.ts';
@@ -82,6 +83,7 @@ export async function commit(state: RequestState, transaction: Transaction): Pro
   const rows = isNeeded ? await send(state, statements, transaction.writes) : [];
   policyCache.confirm(transaction.snapshot);
   if (last?.kind === 'fail') return inBatch(transaction, last.error, last.batchIndex);
+  if (ends.some((end, i) => compiled[i]?.query.kind === 'one' && rows[end]?.[1])) return sharedId();
   return ends.map((end, i) => {
     const [body = null, meta = null, events = null] = rows[end]?.[0] ?? [];
     return { body, meta, events: compiled[i]?.query.kind === 'raw' ? null : events };

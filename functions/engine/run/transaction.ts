@@ -47,6 +47,7 @@ export interface Transaction {
   /** Several of its queries give rows, so their bytes are added up. */
   readonly metered: boolean;
   readonly writes: boolean;
+  readonly checksSkipped: boolean;
   /** By the queries compiled so far. */
   readonly used: { rows: number; parameters: number };
   /** One for each query, as far as the first that is known to fail. */
@@ -61,11 +62,12 @@ export function createTransaction(
   snapshot: PolicySnapshot,
   queries: readonly AnyQuery[],
   key: IdempotencyKey | undefined,
+  checksSkipped: boolean,
 ): Transaction {
   const batched = queries[0]?.batchIndex !== undefined;
   const metered = queries.filter(({ kind }) => kind !== 'guard' && kind !== 'raw').length > 1;
   const used = { rows: 0, parameters: 0 };
-  return { snapshot, queries, key, batched, metered, writes: queries.some(writes), compiled: [], used };
+  return { snapshot, queries, key, batched, metered, writes: queries.some(writes), checksSkipped, compiled: [], used };
 }
 
 function optionsFor({ engine }: RequestState, transaction: Transaction, query: AnyQuery): CompileOptions {
@@ -79,6 +81,7 @@ function optionsFor({ engine }: RequestState, transaction: Transaction, query: A
     index: transaction.compiled.length,
     atomic: transaction.writes || batched || key !== undefined,
     metered,
+    checksSkipped: transaction.checksSkipped,
     recorded: key !== undefined && transaction.writes,
     callerId: query.kind === 'raw' ? query.callerId : undefined,
   };

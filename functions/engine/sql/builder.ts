@@ -32,6 +32,8 @@ export interface CompileOptions {
   readonly atomic?: boolean;
   /** `responseBytes` is shared with the transaction's other queries. */
   readonly metered?: boolean;
+  /** A trigger skipped a write when the transaction last ran, so its writes find out what became of their rows. */
+  readonly checksSkipped?: boolean;
   /** The result is kept under an Idempotency-Key. */
   readonly recorded?: boolean;
   /** SQL for the caller's id, while the caller's own row is still being made. */

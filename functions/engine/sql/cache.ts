@@ -1,9 +1,11 @@
 // Reads that differ only in their values, made under the same grants, share one compiled statement.
+
 import QuickLRU from 'quick-lru';
 import { isOneRow } from '../query/row-source.ts';
 import type { Condition, Query, Selection } from '../query/tree.ts';
 import { type CompiledQuery, type CompileOptions, createBuilder, type Param } from './builder.ts';
 import { compile } from './compile.ts';
+import { hasBase } from './other-types.ts';
 
 /** A cache holds up to twice this many. With the cap on their length, that is 12 MB at the very most. */
 const MAX_STATEMENTS = 1000;
@@ -49,8 +51,12 @@ function blankCondition(cacheKey: CacheKey, where: Condition): Condition {
     blank = { ...where, where: blankCondition(cacheKey, where.where) };
   } else if (where.kind === 'near' || where.path || ('value' in where && typeof where.value !== 'string')) {
     cacheKey.reusable = false;
-  } else if (where.kind === 'match' || where.kind === 'contains') {
-    // Their value decides whether they are leakproof.
+  } else if (
+    where.kind === 'match' ||
+    where.kind === 'contains' ||
+    (where.kind === 'in' && hasBase(where.field.type))
+  ) {
+    // The SQL of these depends on their value.
     cacheKey.reusable = false;
   } else {
     cacheKey.text += `${numberOf(where.field)}${'operator' in where ? where.operator : 'negated' in where && where.negated}`;

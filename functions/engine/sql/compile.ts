@@ -3,30 +3,31 @@
 import { refusal } from '../access/grants.ts';
 import type { ApiError } from '../errors.ts';
 import { overLimit } from '../limits.ts';
-import { missing } from '../query/row-source.ts';
-import { type Condition, isRead, type Query, type Selection } from '../query/tree.ts';
+import { missing, sharedId } from '../query/row-source.ts';
+import { filtersOf, isRead, type Query, testsIn } from '../query/tree.ts';
 import type { Builder, Check } from './builder.ts';
+import { column } from './condition.ts';
 import { recorded } from './idempotency.ts';
 import { compileRead, tooLarge } from './read/select.ts';
 import { compileWrite } from './write/compile-write.ts';
 import { guardRow } from './write/guard.ts';
 
-function patternsIn(where: Condition): string[] {
-  if ('parts' in where) return where.parts.flatMap(patternsIn);
-  if ('part' in where) return patternsIn(where.part);
-  if (where.kind === 'related') return patternsIn(where.where);
-  return where.kind === 'match' && where.operator.startsWith('~') ? [where.value] : [];
-}
-
-function patternsOf({ where, includes }: Selection): string[] {
-  return [...patternsIn(where), ...includes.flatMap(({ selection }) => patternsOf(selection))];
-}
-
-/** Postgres reports a malformed pattern only once a row reaches it, which could be a row that the caller may not read. */
-function tryPatterns(b: Builder, query: Query): void {
-  const patterns =
-    'selection' in query ? patternsOf(query.selection) : 'where' in query && query.where ? patternsIn(query.where) : [];
-  if (patterns.length > 0) b.add(`select ${patterns.map((pattern) => `'' ~ ${b.param(pattern)}::text`).join(', ')}`);
+/**
+ * A condition that is true, or fails for a pattern that is malformed or that its column's collation does not support.
+ * Postgres would report either only once a row reaches it, which could be a row that the caller may not read.
+ */
+function tryPatterns(b: Builder, query: Query): string | undefined {
+  const tries = filtersOf(query)
+    .flatMap(testsIn)
+    .flatMap((test) => {
+      if (test.kind !== 'match') return [];
+      const { field, path, operator, value } = test;
+      const text = path
+        ? "''"
+        : `coalesce((select ${column(field, 'p')}::text from ${field.resource.sql} p limit 0), '')`;
+      return `(${text} ${operator} ${b.param(value)}::text) is not null`;
+    });
+  return tries.length > 0 ? tries.join(' and ') : undefined;
 }
 
 function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
@@ -35,13 +36,18 @@ function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
     case 'one':
     case 'count':
     case 'exists': {
-      const read = compileRead(b, query);
+      const [rows, tried] = [compileRead(b, query), tryPatterns(b, query)];
+      // A condition on no row is tested once, before any row is read.
+      const read = tried ? `select * from (${rows} offset 0) x where ${tried}` : rows;
       if (!b.atomic) return read;
-      const found = b.raise(['x.body is null', () => missing(query)]);
+      const found = b.raise(['x.body is null', () => missing(query)], ['count(*) over () > 1', sharedId]);
       return `select concat(x.body, ${found}) as body, x.meta from (select) o left join (${read} offset 0) x on true`;
     }
-    default:
+    default: {
+      const tried = tryPatterns(b, query);
+      if (tried) b.add(`select ${tried}`);
       return compileWrite(b, query);
+    }
   }
 }
 
@@ -68,7 +74,6 @@ export function compile(b: Builder, query: Query): void {
     else if (!b.grants.withoutRow(resource, action)) throw refusal(b.grants, action, resource.name);
     return;
   }
-  tryPatterns(b, query);
   const result = select(b, query);
   const last = b.metered ? metered(b, query, result) : result;
   b.add(b.recorded ? recorded(last, b.index) : last);

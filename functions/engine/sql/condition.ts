@@ -4,10 +4,12 @@ import { type Grants, requireGrant, UNGUARDED } from '../access/grants.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { type Field, fieldAt, type Join, type Resource, sameFields } from '../model/resource.ts';
+import type { Match, Test } from '../query/tree.ts';
 import { ALWAYS, and, type Condition, NEVER, type Operand, reachesOtherRows, type Value } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { nearby } from './distance.ts';
 import { isLeakproof, leakproofPart } from './leakproof.ts';
+import { asBase, baseParam, hasBase, isCitext, nullTest } from './other-types.ts';
 
 /** A row in a statement. */
 export interface AliasedRow {
@@ -78,12 +80,24 @@ export function equatable(sql: string, type: FieldType): string {
 
 function sides(b: Builder, subject: Operand & { value: Value }, row: AliasedRow, isList = false): [string, string] {
   const declared = subject.path ? TEXT : subject.field.type;
+  if (hasBase(declared) && isSortable(declared) && typeof subject.value === 'string')
+    return [asBase(operand(b, subject, row)), baseParam(b, subject.value, declared, isList)];
   // Postgres would raise an error for a caller's id that does not fit a type which only it can check.
   const asText = declared.kind === 'other' && typeof subject.value !== 'string';
   const type = asText ? { ...TEXT, dimensions: declared.dimensions } : declared;
   const left = `${operand(b, subject, row)}${asText ? `::text${type.dimensions > 0 ? '[]' : ''}` : ''}`;
   const valueType = isList ? { ...type, dimensions: 1 } : type;
   return [equatable(left, type), equatable(b.value(subject.value, valueType), valueType)];
+}
+
+const IGNORING_CASE: Readonly<Partial<Record<Match, Match>>> = { like: 'ilike', 'not like': 'not ilike', '~': '~*' };
+
+/** Any type is matched as its text, which would lose what makes `citext` different. */
+function matches(b: Builder, sql: string, { field, path, operator, value }: Test & { kind: 'match' }): string {
+  const pattern = `${b.param(value)}::text`;
+  const folded = !path && hasBase(field.type) && IGNORING_CASE[operator];
+  const test = (how: Match): string => `${sql}::text ${how} ${pattern}`;
+  return folded ? `case when ${isCitext(sql)} then ${test(folded)} else ${test(operator)} end` : test(operator);
 }
 
 /** Whether the condition picks out the caller's own rows, which are few. */
@@ -138,7 +152,7 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
     case 'unless':
       return `(${condition(b, where.part, row)}) is not true`;
     case 'null':
-      return `${operand(b, where, row)} is ${where.negated ? 'not ' : ''}null`;
+      return nullTest(operand(b, where, row), where.path ? TEXT : where.field.type, where.negated);
     case 'compare':
       return sides(b, where, row).join(` ${where.operator} `);
     case 'in': {
@@ -146,7 +160,7 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
       return `${left} ${where.negated ? '<> all' : '= any'}(${list})`;
     }
     case 'match':
-      return `${operand(b, where, row)}::text ${where.operator} ${b.param(where.value)}::text`;
+      return matches(b, operand(b, where, row), where);
     case 'contains': {
       const [left, right] = sides(b, where, row);
       // Everything contains an empty list, which an empty claim must not turn into a role.

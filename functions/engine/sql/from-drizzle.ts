@@ -70,9 +70,13 @@ export function onUpdate(field: Field): DefaultValue | undefined {
 export function databaseDefault(field: Field): DefaultValue {
   const { column, resource } = field;
   if (column && field.numbered) {
-    return {
-      sql: `nextval(pg_get_serial_sequence(${literal(resource.sql)}, ${literal(column.name)}))::${field.type.sql}`,
-    };
+    const [table, name] = [literal(resource.sql), literal(column.name)];
+    const owned = `pg_get_serial_sequence(${table}, ${name})::regclass`;
+    // A serial's default can use a sequence that its column does not own, as an inherited one does.
+    const used = `select d.refobjid::regclass from pg_attribute a join pg_attrdef f on (adrelid, adnum) = (attrelid, attnum)
+      join pg_depend d on (classid, objid) = ('pg_attrdef'::regclass, f.oid) and refobjid <> attrelid
+      where attrelid = ${table}::regclass and attname = ${name} limit 1`;
+    return { sql: `nextval(${column.generatedIdentity ? owned : `coalesce(${owned}, (${used}))`})::${field.type.sql}` };
   }
   return column?.default === undefined ? { text: null } : defaultValue(field, column, column.default);
 }

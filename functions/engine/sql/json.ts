@@ -35,14 +35,28 @@ function scalarJson(value: string, { kind, sql }: FieldType): string {
   }
 }
 
-function arrayJson(b: Builder, array: string, type: FieldType, subscripts: readonly string[]): string {
-  if (subscripts.length === type.dimensions) {
-    return `coalesce(${scalarJson(`(${array}${subscripts.map((i) => `[${i}]`).join('')})`, type)}, 'null')`;
-  }
-  const alias = b.alias();
-  const item = arrayJson(b, array, type, [...subscripts, `${alias}.i`]);
-  const items = `generate_subscripts(${array}, ${subscripts.length + 1}) ${alias}(i)`;
-  return `concat('[', array_to_string(array(select ${item} from ${items}), ','), ']')`;
+/**
+ * Goes through the items once, and puts brackets around each inner array's first and last. A subscript would walk the array
+ * from its start for every item.
+ */
+function arrayJson(b: Builder, array: string, type: FieldType): string {
+  const [sizes, items] = [b.alias(), b.alias()];
+  const inner = Array.from({ length: type.dimensions - 1 }, (_, i) => i + 2);
+  const size = (level: number): string =>
+    inner
+      .filter((d) => d >= level)
+      .map((d) => `array_length(${array}, ${d})`)
+      .join(' * ');
+  const brackets = (bracket: string, n: string): string[] =>
+    inner.map((d) => `case when ${n} % ${sizes}.s${d} = 0 then '${bracket}' end`);
+  const item = [
+    ...brackets('[', `(${items}.n - 1)`),
+    `coalesce(${scalarJson(`(${items}.v)`, type)}, 'null')`,
+    ...brackets(']', `${items}.n`),
+  ];
+  const from = `(select ${inner.map((d) => `${size(d)} as s${d}`).join(', ')} offset 0) ${sizes},
+    (select unnest(${array}) as v, generate_series(1, cardinality(${array})) as n) ${items}`;
+  return `(select concat('[', string_agg(concat(${item.join(', ')}), ',' order by ${items}.n), ']') from ${from})`;
 }
 
 export function valueJson(b: Builder, field: Field, alias: string): string {
@@ -52,7 +66,7 @@ export function valueJson(b: Builder, field: Field, alias: string): string {
   if (!['timestamp', 'bytea', 'point', 'other'].includes(type.kind)) return `to_json(${value})::text`;
   // Postgres does not hold an array to its declared dimensions.
   const declared = `coalesce(array_ndims(${value}), ${type.dimensions}) = ${type.dimensions} and ${value} is not null`;
-  return `case when ${declared} then ${arrayJson(b, value, type, [])} else to_json(${value})::text end`;
+  return `case when ${declared} then ${arrayJson(b, value, type)} else to_json(${value})::text end`;
 }
 
 /** An argument for `concat`, which writes integers and `json` as JSON by itself. Each cast saved is saved on every row. */

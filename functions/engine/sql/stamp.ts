@@ -7,6 +7,7 @@ import { type Caller, caller as callerValue } from '../model/caller.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import type { CallerParam } from '../query/tree.ts';
 import { NONCE, type Param } from './builder.ts';
+import { settingsFor } from './settings.ts';
 
 function callerIn(table: Resource): CallerParam {
   const type = table.fields.get('userId')?.type;
@@ -41,7 +42,7 @@ export function compileStamp(model: Model, caller: Caller, stamp: Stamp): Statem
   const params: Param[] = [];
   const param = (value: Param, type: string): string => `$${params.push(value)}::${type}`;
   const user = (table: Resource): string => param(callerIn(table), callerIn(table).type.sql);
-  const settings = "set_config('jit', 'off', true)";
+  const settings = settingsFor(model);
   if (!hasStamp(model, caller)) return { text: `select ${settings}`, params };
 
   const isAssignable = roleAssignments && caller.id !== null;

@@ -18,7 +18,7 @@ const WORLD = {
   ],
   tags: [1, 2].map((id) => ({ id, ownerId: id })),
   noteTags: [{ noteId: 1, tagId: 1 }],
-  badges: [{ id: 1, asInteger: 1, weight: 'NaN' }],
+  badges: [{ id: 1, asInteger: 1, weight: 'NaN', level: 'NaN' }],
 };
 // `json` stores this, and fails when it has to parse it.
 const POISON = String.raw`update notes set meta = '{"a": 1e999999, "b": "\u0000"}' where id = 2`;
@@ -108,6 +108,7 @@ test.each([
   ['$author, notes.authorId, update, allow', 'POST /notes/1/replace', { title: 'new' }, 403],
   ['$author, notes.score, *, deny', 'PATCH /notes/1', { score: 1 }, 403],
   ['$holder, badges.weight, read, deny', 'PATCH /badges/1', { weight: 'NaN' }, 422],
+  ['$holder, badges.level, read, deny', 'PATCH /badges/1', { level: 'NaN' }, 422],
 
   ['$author, notes, delete, deny', 'DELETE /notes/1', undefined, 403],
   ['$owner, tags, delete, deny', 'DELETE /notes/1/tags/1', undefined, 403],

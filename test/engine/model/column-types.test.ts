@@ -187,7 +187,7 @@ test('a materialized view says when it is not populated, and a domain may have c
   expect((await refused(500, 'GET /ranks')).message).toContain('REFRESH MATERIALIZED VIEW');
   await api.sql('refresh materialized view ranks');
   expect(await call('GET /ranks?where[rank][gt]=9')).toEqual([{ rank: '10' }]);
-  await refused(400, 'GET /ranks?where[rank]=-1');
+  expect(await call('GET /ranks?where[rank]=-1')).toEqual([]);
 });
 
 describe('generated values', () => {

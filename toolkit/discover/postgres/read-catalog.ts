@@ -20,6 +20,13 @@ const SEQUENCE = `
   'name', sc.relname, 'startWith', seqstart::text, 'increment', seqincrement::text, 'minValue', seqmin::text,
   'maxValue', seqmax::text, 'cache', seqcache::text, 'cycle', seqcycle`;
 
+// A trigger that runs before each row's insert, and whose code or arguments mention the column.
+const MAY_BE_FILLED = `
+  exists (select from pg_trigger g join pg_proc p on p.oid = g.tgfoid
+          where g.tgrelid = any (c.oid || array(select relid::oid from pg_partition_tree(c.oid)))
+            and g.tgtype & 7 = 7 and g.tgenabled <> 'D'
+            and strpos(lower(concat(p.prosrc, encode(g.tgargs, 'escape'))), lower(a.attname)) > 0)`;
+
 const COLUMNS = `
   select json_strip_nulls(json_build_object(
     'name', a.attname,
@@ -30,6 +37,8 @@ const COLUMNS = `
              from pg_type e join pg_namespace en on en.oid = e.typnamespace
              where e.typtype = 'e' and e.oid in (t.oid, t.typelem)),
     'default', case when a.attgenerated = '' then pg_get_expr(d.adbin, d.adrelid) end,
+    'filledBy', case when d.adbin is null and a.attidentity = '' and c.relkind in ('r', 'p') then
+      coalesce(pg_get_expr(t.typdefaultbin, 0), case when a.attnotnull and ${MAY_BE_FILLED} then 'null' end) end,
     'generated', case when a.attgenerated <> '' then pg_get_expr(d.adbin, d.adrelid) end,
     'identity', (select json_build_object('always', a.attidentity = 'a', 'sequence', json_build_object(${SEQUENCE}))
                  from pg_depend join pg_sequence on seqrelid = objid join pg_class sc on sc.oid = seqrelid
@@ -97,6 +106,8 @@ const TABLES = `
     case c.relkind when 'v' then 'view' when 'm' then 'materialized view' else 'table' end as kind,
     array(${COLUMNS}) as columns, (${keys('p')}) as "primaryKey", array(${keys('u')}) as uniques,
     array(${FOREIGN_KEYS}) as "foreignKeys", array(${INDEXES}) as indexes, array(${CHECKS}) as checks,
+    array(select rulename::text from pg_rewrite where ev_class = c.oid and c.relkind in ('r', 'p') order by 1) as rules,
+    array(select inhrelid::regclass::text from pg_inherits where inhparent = c.oid and c.relkind = 'r' order by 1) as heirs,
     c.relrowsecurity as "rowSecurity", array(${ROW_POLICIES}) as "rowPolicies",
     case when c.relkind in ('v', 'm') then json_build_object(
       'definition', pg_get_viewdef(c.oid, true), 'options', coalesce(c.reloptions, '{}'), 'populated', c.relispopulated)

@@ -103,6 +103,7 @@ export function columnSource(scope: Scope, resource: Resource, field: Field): st
   if (field.generated) source += `.generatedAlwaysAs(${sqlTemplate(field.generated)})`;
   if (field.default !== undefined && !serial) source += defaultSource(field, field.default);
   if (field.runtimeDefault) source += `.$defaultFn(() => ${field.runtimeDefault})`;
+  if (field.filledBy) source += `.$defaultFn(() => ${sqlTemplate(field.filledBy)})`;
   if (field.touchedOnUpdate) source += '.$onUpdate(() => new Date())';
   return source;
 }

@@ -8,6 +8,7 @@ import type { Builder } from '../builder.ts';
 import { type AliasedRow, all, equatable, onlyIf, operand, readable } from '../condition.ts';
 import { distance } from '../distance.ts';
 import { isStored } from '../leakproof.ts';
+import { asBase, baseParam, hasBase, nullTest } from '../other-types.ts';
 
 const FLOAT: FieldType = { kind: 'float', sql: 'float8', dimensions: 0 };
 
@@ -55,10 +56,12 @@ export function afterCursor(b: Builder, selection: Selection, row: AliasedRow): 
   const terms = order.map((sort, i) => {
     const text = values[i] ?? null;
     const type = sort.from ? FLOAT : sort.path ? TEXT : sort.field.type;
+    const sql = equatable(sortValue(b, sort, row), type);
     return {
       descending: sort.descending,
-      sql: equatable(sortValue(b, sort, row), type),
-      value: text === null ? null : b.value(text, type),
+      type,
+      sql: hasBase(type) ? asBase(sql) : sql,
+      value: text === null ? null : hasBase(type) ? baseParam(b, text, type) : b.value(text, type),
       nullable: Boolean(sort.path) || !sort.field.notNull || row.grants.field(sort.field, 'read') !== ALWAYS,
     };
   });
@@ -67,10 +70,12 @@ export function afterCursor(b: Builder, selection: Selection, row: AliasedRow): 
   if (terms.every((term) => term.value !== null && !term.nullable && term.descending === first.descending)) {
     return `(${terms.map((term) => term.sql).join(', ')}) ${first.descending ? '<' : '>'} (${terms.map((term) => term.value).join(', ')})`;
   }
-  const later = terms.reduceRight((keyed, { descending, sql, value, nullable }) => {
-    if (value === null) return descending ? `(${sql} is not null or ${keyed})` : `(${sql} is null and ${keyed})`;
-    const beyond = descending ? `${sql} < ${value}` : `${sql} > ${value}${nullable ? ` or ${sql} is null` : ''}`;
-    return `(${beyond} or ${sql} = ${value} and ${keyed})`;
+  const later = terms.reduceRight((tied, { descending, type, sql, value, nullable }) => {
+    if (value === null) return `(${nullTest(sql, type, descending)} ${descending ? 'or' : 'and'} ${tied})`;
+    const beyond = descending
+      ? `${sql} < ${value}`
+      : `${sql} > ${value}${nullable ? ` or ${nullTest(sql, type)}` : ''}`;
+    return `(${beyond} or ${sql} = ${value} and ${tied})`;
   }, 'false');
   // Implied by the rest, but this is the part that an index can start from.
   const bounded = first.value !== null && (first.descending || !first.nullable);

@@ -61,6 +61,7 @@ function update(b: Builder, query: Write<'update'>): string {
     where: and(rowsAt(query), where ?? ALWAYS),
     shape: where ? 'set' : 'probe',
     data: body,
+    isBulk: where !== undefined,
     replace,
     ifMatch,
     routeKeys: routeKeysAt(query),
@@ -83,7 +84,7 @@ function remove(b: Builder, query: Write<'delete'>): string {
     });
     const deleted = deleteRows(
       { ...b, grants: UNGUARDED },
-      { ...table, where: byKey({ resource, id }), shape: 'probe' },
+      { ...table, where: byKey({ resource, id }), shape: 'probe', mustGo: true },
     );
     return writeResult(b, [unlinked, deleted], countJson(deleted), false);
   }
@@ -92,6 +93,7 @@ function remove(b: Builder, query: Write<'delete'>): string {
     where: and(rowsAt(query), where ?? ALWAYS),
     shape: where ? 'set' : 'probe',
     ifMatch,
+    mustGo: parent !== undefined,
     checks: [...(parent && !where ? mustExist(query) : []), ...(id ? atMostOne(query) : [])],
   });
   return writeResult(b, [deleted], countJson(deleted), false);

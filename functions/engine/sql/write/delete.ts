@@ -17,17 +17,20 @@ import {
   tagCheck,
   type WrittenRows,
 } from './parts.ts';
+import { deletedCount, requireGone } from './skipped.ts';
 
 export interface Delete extends KeyedTable {
   readonly where: Condition;
   readonly shape: AliasedRow['shape'];
   readonly ifMatch?: readonly string[] | undefined;
+  /** The response has no count, so it is true only if no row stays as it was. */
+  readonly mustGo?: boolean;
   /** About how many rows matched. They come before the grants. */
   readonly checks?: readonly Check[];
 }
 
 export function deleteRows(b: Builder, removal: Delete): WrittenRows {
-  const { resource, key, shape } = removal;
+  const { resource, key, shape, mustGo = false } = removal;
   const old = oldRows(b, removal, 'update', [b.grants.row(resource, 'delete')]);
   const row = aliasRow(b, shape);
   const stored = `${OLD_ROWS} ${row.alias}`;
@@ -38,7 +41,9 @@ export function deleteRows(b: Builder, removal: Delete): WrittenRows {
   ];
   const write = `delete from ${resource.sql} w using ${stored} where ${sameKey(removal, 'w', row.alias)} and ${PASSED} returning w.*`;
   const whole = (): string => objectJson(b, [...resource.fields.values()], { alias: 'w', grants: UNGUARDED, shape });
-  const result = `concat('{"count":', count(*), ',"rows":[', ${hasAfterHook(resource) ? `string_agg(${whole()}, ',')` : "''"}, ']}')`;
+  const result = `concat('{', ${deletedCount(b, removal, mustGo)}, ',"rows":[', ${hasAfterHook(resource) ? `string_agg(${whole()}, ',')` : "''"}, ']}')`;
   const variable = guardedWrite(b, [old], checks, write, result);
-  return { resource, key, action: 'delete', variable };
+  const deleted: WrittenRows = { resource, key, action: 'delete', variable };
+  if (mustGo && b.checksSkipped) requireGone(b, deleted);
+  return deleted;
 }

@@ -3,10 +3,11 @@
 import { fieldRefusal } from '../../access/grants.ts';
 import type { Field } from '../../model/resource.ts';
 import { ALWAYS, NEVER, type RowData } from '../../query/tree.ts';
-import { type Builder, type Check, sqlType } from '../builder.ts';
+import type { Builder, Check } from '../builder.ts';
 import type { AliasedRow } from '../condition.ts';
 import { aliasRow, all, column, granted } from '../condition.ts';
 import { type DefaultValue, databaseDefault, runtimeDefault } from '../from-drizzle.ts';
+import { castText, hasBase, isMisfit, misfit } from '../other-types.ts';
 import {
   decisiveFields,
   defaultSql,
@@ -22,9 +23,9 @@ import {
   referencesAmong,
   returningKey,
   type WrittenRows,
-  writtenKeys,
 } from './parts.ts';
 import { fieldsToName, referenceCheck } from './references.ts';
+import { insertedKeys } from './skipped.ts';
 
 /** In a route key's SQL, the number of the row being made, from 1. */
 export const ROW_NUMBER = 'r.n';
@@ -78,7 +79,11 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   const references = referencesAmong(b, resource, sent).filter(
     (reference) => reference.fields.length !== made.length || reference.fields.some((field) => !made.includes(field)),
   );
-  const decisive = new Set([...decisiveFields(b, resource, 'create', sent), ...fieldsToName(b, resource, references)]);
+  const decisive = new Set([
+    ...decisiveFields(b, resource, 'create', sent),
+    ...fieldsToName(b, resource, references),
+    ...(b.checksSkipped ? key : []),
+  ]);
   const computed = [...decisive].filter(isComputed);
   const row = aliasRow(b, rows.length > 1 ? 'set' : 'probe');
   const from = `${NEW_ROWS} ${row.alias}`;
@@ -89,7 +94,7 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   const columns = new Map<Field, string>();
 
   for (const [i, field] of fields.entries()) {
-    const given = (source: string): string => `(${source} ->> '${i}')::${sqlType(field.type)}`;
+    const given = (source: string): string => castText(`(${source} ->> '${i}')`, field.type);
     const count = encoded.filter((values) => i in values).length;
     const routeKey = routeKeys.get(field);
     if (rows[0] && sent.includes(field) && b.grants.field(field, 'create') !== ALWAYS) {
@@ -114,7 +119,16 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
       );
     }
   }
+  const misfits = sent
+    .filter((field) => hasBase(field.type) && !routeKeys.has(field))
+    .map(
+      (field): Check => [
+        `exists(select from ${from} where ${isMisfit(column(field, row.alias), `(${json} ->> '${fields.indexOf(field)}')`)})`,
+        () => misfit(field),
+      ],
+    );
   checks.push(
+    ...misfits,
     ...(insert.checks ?? []),
     ...references.map((reference) => referenceCheck(b, reference, 'create', from, row, isSent)),
   );
@@ -129,6 +143,6 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   const names = [...columns.keys()].map((field) => field.sql).join(', ');
   const into = `insert into ${resource.sql} as w ${names && `(${names}) overriding system value`}`;
   const write = `${into} select ${names} from ${NEW_ROWS} where ${PASSED} order by "rowgate n" returning ${returningKey(insert, 'w')}`;
-  const variable = guardedWrite(b, [table], checks, write, writtenKeys(insert));
+  const variable = guardedWrite(b, [table], checks, write, insertedKeys(b, insert));
   return { resource, key, action: 'create', variable };
 }

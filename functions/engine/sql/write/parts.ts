@@ -65,10 +65,6 @@ export function guardedWrite(
   return variable;
 }
 
-export function writtenKeys({ key }: KeyedTable): string {
-  return `coalesce(json_agg(array[${key.map((field) => `${column(field, 'w')}::text`).join(', ')}]), '[]')::text`;
-}
-
 export function returningKey({ key }: KeyedTable, alias: string): string {
   return key.map((field) => column(field, alias)).join(', ');
 }
@@ -125,9 +121,13 @@ export function isSame(field: Field, stored: string, sent: string): string {
   const { type } = field;
   if (type.kind === 'other') return `${stored}::text is not distinct from ${sent}::text`;
   const same = `${equatable(stored, type)} is not distinct from ${equatable(sent, type)}`;
-  // `json` can hold what `jsonb` refuses: NUL, a number with too many digits, and half of a surrogate pair.
-  if (type.sql === 'json' && type.dimensions === 0)
-    return `(case when ${stored}::text ~ ${NOT_JSONB} then ${stored}::text is not distinct from ${sent}::text else ${same} end)`;
+  if (type.kind === 'json' && type.dimensions === 0) {
+    // On the wire, JSON's null is NULL.
+    const [left, right] = [stored, sent].map((json) => `coalesce(${json}::jsonb, 'null')`);
+    if (type.sql === 'jsonb') return `${left} = ${right}`;
+    // `json` can hold what `jsonb` refuses: NUL, a number with too many digits, and half of a surrogate pair.
+    return `(case when ${stored}::text ~ ${NOT_JSONB} then ${stored}::text is not distinct from ${sent}::text else ${left} = ${right} end)`;
+  }
   if (type.kind !== 'timestamp') return same;
   const cut =
     type.dimensions === 0

@@ -3,16 +3,18 @@
 import { UNGUARDED } from '../../access/grants.ts';
 import { overLimit } from '../../limits.ts';
 import { hasAfterHook, type Resource, visibleFields } from '../../model/resource.ts';
+import { sharedId } from '../../query/row-source.ts';
 import { NEVER } from '../../query/tree.ts';
 import { type Builder, literal } from '../builder.ts';
 import { type AliasedRow, aliasRow, granted } from '../condition.ts';
 import { objectJson } from '../json.ts';
 import { tooLarge } from '../read/select.ts';
 import { grantCheck, hasKey, keysOf, type WrittenRows } from './parts.ts';
+import { cancelled } from './skipped.ts';
 
 /** The written rows in order, each looked up by its key. */
 function rowsOf(written: WrittenRows, { alias }: AliasedRow): string {
-  const lookup = `select * from ${written.resource.sql} ${alias} where ${hasKey(written, alias, 'k.v')} limit 1`;
+  const lookup = `select * from ${written.resource.sql} ${alias} where ${hasKey(written, alias, 'k.v')} limit ${written.resource.key.length > 0 ? 2 : 1}`;
   return `jsonb_array_elements(${keysOf(written.variable)}) k(v), lateral (${lookup}) ${alias}`;
 }
 
@@ -26,7 +28,9 @@ export function shownJson(b: Builder, resource: Resource, row: AliasedRow): stri
 /** The written rows' JSON, separated by commas, or NULL if there are none. */
 export function writtenJson(b: Builder, written: WrittenRows): string {
   const row = aliasRow(b, 'probe');
-  return `(select string_agg(${shownJson(b, written.resource, row)}, ',') from ${rowsOf(written, row)})`;
+  const twins = b.raise([`count(*) > jsonb_array_length(${keysOf(written.variable)})`, sharedId]);
+  const json = `string_agg(${shownJson(b, written.resource, row)}, ',')`;
+  return `(select case when ${twins} is null then ${json} end from ${rowsOf(written, row)})`;
 }
 
 export function countJson({ action, variable }: WrittenRows): string {
@@ -45,6 +49,10 @@ function eventJson(b: Builder, written: WrittenRows): string {
   return `concat(${literal(`{"resource":${JSON.stringify(resource.name)},"action":"${action}","rows":`)}, ${rows}, '}')`;
 }
 
+function withChildren(written: WrittenRows): WrittenRows[] {
+  return [written, ...(written.children ?? []).flatMap(withChildren)];
+}
+
 /** The query's last SELECT. It also holds the stored rows to their grants once more. */
 export function writeResult(b: Builder, writes: readonly WrittenRows[], body: string, isRow: boolean): string {
   const checks = writes.flatMap((written) => {
@@ -53,11 +61,15 @@ export function writeResult(b: Builder, writes: readonly WrittenRows[], body: st
       ? []
       : grantCheck(b, written.resource, written.action, rowsOf(written, row), row);
   });
+  for (const written of b.checksSkipped ? writes.flatMap(withChildren) : []) {
+    if (written.action !== 'create') continue;
+    const isLost = `not exists(select from ${written.resource.sql} o where ${hasKey(written, 'o', 'k.v')})`;
+    checks.push([
+      `exists(select from jsonb_array_elements(${keysOf(written.variable)}) k(v) where ${isLost})`,
+      () => cancelled(written.resource),
+    ]);
+  }
   checks.push([`octet_length(x.body) > ${b.limits.responseBytes}`, tooLarge(b)]);
-  const withChildren = (written: WrittenRows): WrittenRows[] => [
-    written,
-    ...(written.children ?? []).flatMap(withChildren),
-  ];
   const watched = writes
     .flatMap(withChildren)
     .filter((written) => hasAfterHook(written.resource))

@@ -10,6 +10,7 @@ import { type Builder, type Check, literal } from '../builder.ts';
 import { type AliasedRow, aliasRow, all, column, fieldReadable, granted, onlyIf } from '../condition.ts';
 import { databaseDefault, onUpdate, runtimeDefault } from '../from-drizzle.ts';
 import { valueJson } from '../json.ts';
+import { hasBase, isMisfit, misfit } from '../other-types.ts';
 import { oldRows } from './lock.ts';
 import {
   decisiveFields,
@@ -29,9 +30,9 @@ import {
   sameKey,
   tagCheck,
   type WrittenRows,
-  writtenKeys,
 } from './parts.ts';
 import { referenceCheck } from './references.ts';
+import { updatedKeys } from './skipped.ts';
 
 const JSON_SPACING = literal(String.raw`("(?:[^"\\]|\\.)*")|\s`);
 
@@ -40,6 +41,8 @@ export interface Update extends KeyedTable {
   readonly shape: AliasedRow['shape'];
   readonly data: RowData;
   readonly replace?: boolean | undefined;
+  /** It answers with a count, which leaves out the rows that a trigger skips. */
+  readonly isBulk?: boolean;
   readonly ifMatch?: readonly string[] | undefined;
   /** Fields beside the key that may be sent but not changed. */
   readonly routeKeys?: readonly Field[];
@@ -166,6 +169,13 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
       () => validationError(resource.name, problems),
     ]);
   }
+  for (const field of sent.filter(({ type }) => hasBase(type))) {
+    // As a subquery, the text is not cast while the statement is planned.
+    const text = `(select ${b.param(data.values.get(field) ?? null)}::text)`;
+    const isSentBack = onlyIf(fieldReadable(b, field, before), `concat(${column(field, before.alias)}) = ${text}`);
+    const isCut = isMisfit(column(field, after.alias), text);
+    checks.push([`exists(select from ${both} where ${isCut} and (${isSentBack}) is not true)`, () => misfit(field)]);
+  }
   checks.push(...references.map((reference) => referenceCheck(b, reference, 'update', both, after, isChanged)));
 
   const fields = [...resource.fields.values()].filter((field) => !isComputed(field));
@@ -185,5 +195,18 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
       ? `update ${resource.sql} w set ${assigned.join(', ')} from ${both} where ${all(sameKey(update, 'w', after.alias), differs, PASSED)} returning ${returningKey(update, 'w')}`
       : `select ${returningKey(update, before.alias)} from ${stored} where ${differs}`;
   const tables = [old, newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource)];
-  return { resource, key, action: 'update', variable: guardedWrite(b, tables, checks, write, writtenKeys(update)) };
+  // A field that only `$onUpdate` changes is no reason for the write.
+  const asked = fields.filter((field) => values.get(field) && (data.values.has(field) || !field.column?.onUpdateFn));
+  const [left, right] = [before, after].map(
+    ({ alias }) => `row(${asked.map((field) => column(field, alias)).join(', ')})::text`,
+  );
+  const one = update.isBulk
+    ? undefined
+    : { from: `${both} where ${differs}`, alias: after.alias, changes: `${left} <> ${right}` };
+  return {
+    resource,
+    key,
+    action: 'update',
+    variable: guardedWrite(b, tables, checks, write, updatedKeys(b, update, one)),
+  };
 }

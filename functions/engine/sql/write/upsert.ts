@@ -77,7 +77,7 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): string {
   if (id && !isOneRow(query)) guardRow(b, { resource, id });
   const where = linksTo(link, id ? byKey({ resource, id }) : (query.kind === 'unlink' && query.where) || ALWAYS);
   if (query.kind === 'unlink' || !id) {
-    const deleted = deleteRows(b, { ...table, where, shape: id ? 'probe' : 'set' });
+    const deleted = deleteRows(b, { ...table, where, shape: id ? 'probe' : 'set', mustGo: true });
     return writeResult(b, [deleted], countJson(deleted), false);
   }
   guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });
