@@ -26,7 +26,11 @@ folder.write(
   `import { Hono } from 'hono';
   import { createApi } from 'rowgate';
   import * as schema from '../schema/index.ts';
-  const roles = { pets: { $some: { name: 'parent row' } }, towns: { $some: { id: { gt: 1 } } } };
+  const roles = {
+    pets: { $some: { name: 'parent row' } },
+    crates: { $some: { name: { neq: 'theirs' } } },
+    towns: { $some: { id: { gt: 1 } } },
+  };
   export default new Hono()
     .route('/some', createApi({ schema, roles, policy: { lines: 'p, $some, *, *, allow' } }))
     .route('/', createApi({ schema, policy: { lines: 'p, $everyone, *, *, allow' } }));`,
@@ -212,6 +216,16 @@ describe('an id that a table shares with its heir', () => {
     const before = await sql('select * from pets order by name');
     expect(await outcome(...request)).toEqual([400, expect.stringContaining('Several rows')]);
     expect(await sql('select * from pets order by name')).toEqual(before);
+  });
+
+  test.each([
+    ['DELETE', '/some/crates/1', undefined],
+    ['PATCH', '/some/crates/1', { name: 'taken' }],
+    ['DELETE', '/some/crates/2', undefined],
+    ['PATCH', '/some/crates?where[name]=mine', { name: 'taken' }],
+  ])('does not let %s %s reach a row that is not granted', async (...request) => {
+    expect(await outcome(...request)).toEqual(saying(400, 'Several rows'));
+    expect(await sql('select name from old_crates')).toEqual([{ name: 'theirs' }, { name: 'theirs' }]);
   });
 
   test('is warned of, and leaves the other ids and the heir alone', async () => {

@@ -17,7 +17,7 @@ import {
   tagCheck,
   type WrittenRows,
 } from './parts.ts';
-import { deletedCount, requireGone } from './skipped.ts';
+import { deletedCount, requireGone, twinCheck } from './skipped.ts';
 
 export interface Delete extends KeyedTable {
   readonly where: Condition;
@@ -37,6 +37,7 @@ export function deleteRows(b: Builder, removal: Delete): WrittenRows {
   const checks = [
     ...(removal.checks ?? []),
     ...grantCheck(b, resource, 'delete', stored, row),
+    ...twinCheck(removal),
     ...tagCheck(b, resource, removal.ifMatch, row),
   ];
   const write = `delete from ${resource.sql} w using ${stored} where ${sameKey(removal, 'w', row.alias)} and ${PASSED} returning w.*`;

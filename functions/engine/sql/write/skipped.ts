@@ -7,7 +7,7 @@ import { sharedId } from '../../query/row-source.ts';
 import type { Builder, Check } from '../builder.ts';
 import { all, column } from '../condition.ts';
 import type { KeyedTable, WrittenRows } from './parts.ts';
-import { hasKey, NEW_ROWS, OLD_ROWS, sameKey } from './parts.ts';
+import { hasKey, NEW_ROWS, OLD_ROWS, returningKey, sameKey } from './parts.ts';
 
 /**
  * A trigger that skips a row may have cancelled the write, or have done it in another way: in a child table, or as a
@@ -36,9 +36,15 @@ function keysJson(b: Builder, key: string, checks: readonly Check[], order = '')
   return checks.length > 0 ? `concat(${json}, ${b.raise(...checks)})` : json;
 }
 
-/** A second row with a key was never judged, so it must not be written. */
-function twinCheck(table: KeyedTable): Check[] {
-  return table.resource.key.length > 0 ? [[`count(*) > count(distinct ${keyArray(table, 'w')})`, sharedId]] : [];
+/**
+ * A write finds its rows by their keys, and a second row with such a key was never judged. Counting the written rows
+ * would not show it, since a trigger may skip the first.
+ */
+export function twinCheck(table: KeyedTable): Check[] {
+  if (table.resource.key.length === 0) return [];
+  const key = returningKey(table, 's');
+  const rows = `${table.resource.sql} s where (${key}) in (select ${returningKey(table, 'o')} from ${OLD_ROWS} o)`;
+  return [[`exists(select from ${rows} group by ${key} having count(*) > 1)`, sharedId]];
 }
 
 /** The keys of the inserted rows `w`. With `checksSkipped`, the query's result must look for those that were skipped. */
@@ -61,7 +67,7 @@ interface OneRow {
 
 /** The keys of the updated rows `w`. One row that was skipped for having its values already counts as updated. */
 export function updatedKeys(b: Builder, table: KeyedTable, one: OneRow | undefined): string {
-  const written = keysJson(b, keyArray(table, 'w'), twinCheck(table));
+  const written = keysJson(b, keyArray(table, 'w'), []);
   if (!one) return written;
   const asked = keysJson(b, keyArray(table, one.alias), [[`bool_or(${one.changes})`, () => cancelled(table.resource)]]);
   return `case when count(*) = 0 then (select ${asked} from ${one.from}) else ${written} end`;
@@ -70,7 +76,7 @@ export function updatedKeys(b: Builder, table: KeyedTable, one: OneRow | undefin
 /** Members for the JSON of a delete's variable: the number of deleted rows `w`, and what `requireGone` needs. */
 export function deletedCount(b: Builder, table: KeyedTable, mustGo: boolean): string {
   const isShort: Check = [`count(*) < (select count(*) from ${OLD_ROWS})`, () => skipped(table.resource)];
-  const count = `'"count":', count(*), ${b.raise(...twinCheck(table), ...(mustGo && !b.checksSkipped ? [isShort] : []))}`;
+  const count = `'"count":', count(*), ${b.raise(...(mustGo && !b.checksSkipped ? [isShort] : []))}`;
   if (!mustGo || !b.checksSkipped) return count;
   return `${count}, ',"old":', (select ${keysJson(b, keyArray(table, 'o', 'md5(row(o.*)::text)'), [])} from ${OLD_ROWS} o)`;
 }

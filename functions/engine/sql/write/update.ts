@@ -32,7 +32,7 @@ import {
   type WrittenRows,
 } from './parts.ts';
 import { referenceCheck } from './references.ts';
-import { updatedKeys } from './skipped.ts';
+import { twinCheck, updatedKeys } from './skipped.ts';
 
 const JSON_SPACING = literal(String.raw`("(?:[^"\\]|\\.)*")|\s`);
 
@@ -122,6 +122,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   const checks = [
     ...(update.checks ?? []),
     ...grantCheck(b, resource, 'update', stored, before, differs),
+    ...twinCheck(update),
     ...tagCheck(b, resource, update.ifMatch, before),
   ];
   for (const field of data.values.keys()) {
