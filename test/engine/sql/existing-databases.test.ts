@@ -33,6 +33,7 @@ folder.write(
   };
   export default new Hono()
     .route('/some', createApi({ schema, roles, policy: { lines: 'p, $some, *, *, allow' } }))
+    .route('/blind', createApi({ schema, policy: { lines: 'p, $everyone, *, *, allow\\np, $everyone, safes.pin, read, deny' } }))
     .route('/', createApi({ schema, policy: { lines: 'p, $everyone, *, *, allow' } }));`,
 );
 const api = await startApi({ worker: join(folder.root, 'functions/worker.ts'), database: url });
@@ -163,6 +164,12 @@ describe('a trigger', () => {
       ...row,
     });
     expect(await stored()).toEqual(before);
+  });
+
+  test('that skips an update does not tell whether a value that cannot be read was guessed', async () => {
+    for (const pin of ['1234', '0000'])
+      expect(await outcome('PATCH', '/blind/safes/1', { pin })).toEqual(saying(422, 'cancelled by a trigger'));
+    expect((await send('PATCH', '/safes/1', { pin: '1234', label: 'ab' })).status).toBe(200);
   });
 
   test('that skips rows leaves them out of a count, and a soft delete stands', async () => {

@@ -198,12 +198,21 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   const tables = [old, newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource)];
   // A field that only `$onUpdate` changes is no reason for the write.
   const asked = fields.filter((field) => values.get(field) && (data.values.has(field) || !field.column?.onUpdateFn));
+  // A sent `char` is not padded yet, and as text neither is.
+  const shown = (field: Field, alias: string): string =>
+    `${column(field, alias)}${field.type.sql === 'bpchar' && field.type.dimensions === 0 ? '::text' : ''}`;
   const [left, right] = [before, after].map(
-    ({ alias }) => `row(${asked.map((field) => column(field, alias)).join(', ')})::text`,
+    ({ alias }) => `row(${asked.map((field) => shown(field, alias)).join(', ')})::text`,
   );
+  // A value that the caller may not read counts as changed, or the answer would tell whether they had guessed it.
+  const isSeen = (): string => all(...sent.map((field) => fieldReadable(b, field, before)));
   const one = update.isBulk
     ? undefined
-    : { from: `${both} where ${differs}`, alias: after.alias, changes: `${left} <> ${right}` };
+    : {
+        from: `${both} where ${differs}`,
+        alias: after.alias,
+        changes: `${left} <> ${right} or (${isSeen()}) is not true`,
+      };
   return {
     resource,
     key,
