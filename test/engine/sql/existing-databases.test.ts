@@ -34,7 +34,7 @@ folder.write(
   export default new Hono()
     .route('/some', createApi({ schema, roles, policy: { lines: 'p, $some, *, *, allow' } }))
     .route('/blind', createApi({ schema, policy: { lines: 'p, $everyone, *, *, allow\\np, $everyone, safes.pin, read, deny' } }))
-    .route('/', createApi({ schema, policy: { lines: 'p, $everyone, *, *, allow' } }));`,
+    .route('/', createApi({ schema, resources: { teams: { createWith: { seats: {} } } }, policy: { lines: 'p, $everyone, *, *, allow' } }));`,
 );
 const api = await startApi({ worker: join(folder.root, 'functions/worker.ts'), database: url });
 afterAll(async () => {
@@ -178,6 +178,19 @@ describe('a trigger', () => {
     expect((await send('DELETE', '/samples/2')).body).toEqual({ count: 0 });
     expect((await send('DELETE', '/probes/1/samples/1')).status).toBe(204);
     expect((await stored()).map(({ gone }) => gone)).toEqual([true, false, false]);
+  });
+
+  test.each([
+    [{ id: 1 }],
+    [
+      [
+        { id: 1, name: 'first' },
+        { id: 1, name: 'second' },
+      ],
+    ],
+  ])('that skips a row of %j is blamed, and not the rows that come with it', async (body) => {
+    expect(await outcome('POST', '/teams', body)).toEqual(saying(422, '`teams` was cancelled'));
+    expect(await sql('select from teams')).toEqual([]);
   });
 
   test('may store a new row in a child table instead', async () => {

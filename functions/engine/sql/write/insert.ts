@@ -25,7 +25,7 @@ import {
   type WrittenRows,
 } from './parts.ts';
 import { fieldsToName, referenceCheck } from './references.ts';
-import { insertedKeys } from './skipped.ts';
+import { insertedKeys, requireStored } from './skipped.ts';
 
 /** In a route key's SQL, the number of the row being made, from 1. */
 export const ROW_NUMBER = 'r.n';
@@ -144,5 +144,7 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   const into = `insert into ${resource.sql} as w ${names && `(${names}) overriding system value`}`;
   const write = `${into} select ${names} from ${NEW_ROWS} where ${PASSED} order by "rowgate n" returning ${returningKey(insert, 'w')}`;
   const variable = guardedWrite(b, [table], checks, write, insertedKeys(b, insert));
-  return { resource, key, action: 'create', variable };
+  const created: WrittenRows = { resource, key, action: 'create', variable };
+  if (b.checksSkipped) requireStored(b, created);
+  return created;
 }

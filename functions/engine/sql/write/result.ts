@@ -10,7 +10,6 @@ import { type AliasedRow, aliasRow, granted } from '../condition.ts';
 import { objectJson } from '../json.ts';
 import { tooLarge } from '../read/select.ts';
 import { grantCheck, hasKey, keysOf, type WrittenRows } from './parts.ts';
-import { cancelled } from './skipped.ts';
 
 /** The written rows in order, each looked up by its key. */
 function rowsOf(written: WrittenRows, { alias }: AliasedRow): string {
@@ -61,14 +60,6 @@ export function writeResult(b: Builder, writes: readonly WrittenRows[], body: st
       ? []
       : grantCheck(b, written.resource, written.action, rowsOf(written, row), row);
   });
-  for (const written of b.checksSkipped ? writes.flatMap(withChildren) : []) {
-    if (written.action !== 'create') continue;
-    const isLost = `not exists(select from ${written.resource.sql} o where ${hasKey(written, 'o', 'k.v')})`;
-    checks.push([
-      `exists(select from jsonb_array_elements(${keysOf(written.variable)}) k(v) where ${isLost})`,
-      () => cancelled(written.resource),
-    ]);
-  }
   checks.push([`octet_length(x.body) > ${b.limits.responseBytes}`, tooLarge(b)]);
   const watched = writes
     .flatMap(withChildren)

@@ -7,7 +7,7 @@ import { sharedId } from '../../query/row-source.ts';
 import type { Builder, Check } from '../builder.ts';
 import { all, column } from '../condition.ts';
 import type { KeyedTable, WrittenRows } from './parts.ts';
-import { hasKey, NEW_ROWS, OLD_ROWS, returningKey, sameKey } from './parts.ts';
+import { hasKey, keysOf, NEW_ROWS, OLD_ROWS, returningKey, sameKey } from './parts.ts';
 
 /**
  * A trigger that skips a row may have cancelled the write, or have done it in another way: in a child table, or as a
@@ -15,7 +15,7 @@ import { hasKey, NEW_ROWS, OLD_ROWS, returningKey, sameKey } from './parts.ts';
  */
 export class Skipped extends ApiError {}
 
-export function cancelled({ name }: Resource): ApiError {
+function cancelled({ name }: Resource): ApiError {
   return validationError(name, [
     { field: name, code: 'check', message: 'was cancelled by a trigger or rule in the database' },
   ]);
@@ -47,15 +47,30 @@ export function twinCheck(table: KeyedTable): Check[] {
   return [[`exists(select from ${rows} group by ${key} having count(*) > 1)`, sharedId]];
 }
 
-/** The keys of the inserted rows `w`. With `checksSkipped`, the query's result must look for those that were skipped. */
+/** The keys of the inserted rows `w`. With `checksSkipped`, `requireStored` must look for those that were skipped. */
 export function insertedKeys(b: Builder, table: KeyedTable): string {
   const { resource } = table;
   const isShort = `count(*) < (select count(*) from ${NEW_ROWS})`;
   if (!b.checksSkipped) return keysJson(b, keyArray(table, 'w'), [[isShort, () => skipped(resource)]]);
   // This statement does not see its own rows. One that was there before is not this write's.
   const wasThere = `bool_or(exists(select from ${resource.sql} o where ${sameKey(table, 'o', 'n')}))`;
-  const asked = keysJson(b, keyArray(table, 'n'), [[wasThere, () => cancelled(resource)]], ' order by n."rowgate n"');
+  // One stored row cannot answer for two that were sent.
+  const isRepeated = `count(*) > count(distinct (${returningKey(table, 'n')}))`;
+  const asked = keysJson(
+    b,
+    keyArray(table, 'n'),
+    [[`${wasThere} or ${isRepeated}`, () => cancelled(resource)]],
+    ' order by n."rowgate n"',
+  );
   return `case when ${isShort} then (select ${asked} from ${NEW_ROWS} n) else ${keysJson(b, keyArray(table, 'w'), [])} end`;
+}
+
+/** Comes before anything is built on the new rows, such as their links. */
+export function requireStored(b: Builder, created: WrittenRows): void {
+  const { resource, variable } = created;
+  const isLost = `not exists(select from ${resource.sql} o where ${hasKey(created, 'o', 'k.v')})`;
+  const anyLost = `exists(select from jsonb_array_elements(${keysOf(variable)}) k(v) where ${isLost})`;
+  b.add(`select ${b.raise([anyLost, () => cancelled(resource)])}`);
 }
 
 /** The one row that an update is about, and whether the update would change it. */
