@@ -72,7 +72,8 @@ function customName(name: string): string {
 }
 
 export function typeOfColumn(column: PgColumn): FieldType {
-  const declared = column.getSQLType();
+  // Drizzle has no collations, so a custom type is where one is declared. It is the column's, and no part of the type.
+  const declared = column.getSQLType().replace(/ collate .*$/i, '');
   const dimensions = column.dimensions + (/(?:\[\d*\])+$/.exec(declared)?.[0].match(/\[/g)?.length ?? 0);
   const values = column.enumValues?.length ? column.enumValues : undefined;
   if ('enum' in column) {

@@ -25,7 +25,10 @@ folder.write(
   'functions/worker.ts',
   `import { Hono } from 'hono';
   import { createApi } from 'rowgate';
-  import * as schema from '../schema/index.ts';
+  import { customType, integer, pgTable } from 'drizzle-orm/pg-core';
+  import * as discovered from '../schema/index.ts';
+  const collated = customType({ dataType: () => 'text COLLATE "C"' });
+  const schema = { ...discovered, codes: pgTable('codes', { id: integer().primaryKey(), name: collated() }) };
   const roles = {
     pets: { $some: { name: 'parent row' } },
     crates: { $some: { name: { neq: 'theirs' } } },
@@ -292,6 +295,11 @@ describe('a stored value that no request could have written', () => {
     expect((await send('PATCH', '/grids/3', { raw: { k: 'b\0' } })).status).toBe(422);
     expect((await send('PATCH', '/grids/3', { raw: { k: 'clean' } })).body.raw).toEqual({ k: 'clean' });
   });
+});
+
+test('a custom type may name a collation', async () => {
+  expect((await send('POST', '/codes', { id: 1, name: 'B' })).body).toEqual({ id: 1, name: 'B' });
+  expect(await idsOf('codes', { name: { lt: 'a' } })).toEqual([1]);
 });
 
 test('a large array of arrays is served whole', async () => {
