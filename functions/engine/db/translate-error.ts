@@ -61,7 +61,8 @@ function isInParameter({ where }: PostgresError): boolean {
 
 /** It came from a trigger or a function, as in `PL/pgSQL function audit() line 3 at SQL statement`. */
 function isInFunction(error: PostgresError): boolean {
-  return /SQL|PL\//.test(error.where ?? '') && !isInParameter(error);
+  // After a colon comes someone's text, as in `JSON data, line 1: ...`.
+  return /^[^:\n]*(SQL|PL\/)/m.test(error.where ?? '') && !isInParameter(error);
 }
 
 function isBadValue(error: PostgresError): boolean {
@@ -150,7 +151,7 @@ function violation(error: PostgresError, work: FailedWork): ApiError | undefined
       // A trigger's RAISE and ASSERT, under whatever code, and a view's CHECK OPTION.
       if (
         /^(P0001|P0004|44000)$/.test(error.code) ||
-        (error.routine === 'exec_stmt_raise' && !/^(08|40|42501|5)/.test(error.code))
+        (error.routine === 'exec_stmt_raise' && !/^(08|40|42501|5[378])/.test(error.code))
       )
         return invalid([], 'check', 'was refused by a rule in the database');
       return isBadValue(error) && work.writes && !work.deletes

@@ -77,6 +77,7 @@ describe('a domain', () => {
     { share: 'Infinity' },
     { fee: '1.239' },
     { mark: 'good' },
+    { notes: '{"a": SQL' },
   ])('or other type that Postgres alone knows refuses %j, on every path', async (values) => {
     const before = await sql('select * from goods');
     for (const request of [
@@ -203,9 +204,8 @@ describe('a trigger', () => {
   });
 
   test('refuses with 422 under a code of its own, and its own bug is a 500 that blames nobody else', async () => {
-    expect(await outcome('POST', '/samples', { reading: 13 })).toEqual(
-      saying(422, 'refused by a rule in the database'),
-    );
+    for (const reading of [13, 16])
+      expect(await outcome('POST', '/samples', { reading })).toEqual(saying(422, 'refused by a rule in the database'));
     for (const reading of [14, 15])
       expect(await outcome('POST', '/samples', { reading })).toEqual(saying(500, 'trigger or function'));
   });
