@@ -31,7 +31,7 @@ async function blameRules(state: RequestState, queries: readonly AnyQuery[]): Pr
     'resource' in query && writes(query) ? [...reached(query.resource), linkAt(query)?.resource ?? []].flat() : [],
   );
   const found = await selectRows(state, {
-    text: 'select rulename, ev_class::regclass from pg_rewrite where ev_class = any($1::regclass[]) order by 2, 1',
+    text: 'select rulename, relname from pg_rewrite join pg_class c on c.oid = ev_class where ev_class = any($1::regclass[]) order by 2, 1',
     params: [arrayText(tables.map(({ sql }) => sql))],
   });
   const rules = found.map(([rule, table]) => `${quote(rule ?? '')} on ${quote(table ?? '')}`).join(', ');

@@ -36,7 +36,7 @@ export function nullTest(sql: string, type: FieldType, negated = false): string 
 }
 
 export function isCitext(sql: string): string {
-  return `pg_typeof(${asBase(sql)})::text ~ '(^|[.])citext$'`;
+  return `pg_typeof(${asBase(sql)})::text ~ '(^|[.])"?citext"?$'`;
 }
 
 /** Whether Postgres cut or rounded the text in `sent` to make `value`, or made of it what the base type's field refuses. */
@@ -44,12 +44,14 @@ export function isMisfit(value: string, sent: string): string {
   const shown = `concat(${value})`;
   const digits = (text: string): string => `trim('0' from regexp_replace(${text}, '[^0-9]', '', 'g'))`;
   const isSpecial = `${shown} ~ 'NaN|Infinity'`;
-  const type = `pg_typeof(${asBase(value)})::text`;
+  // Not by its name, which `quote_all_identifiers` changes.
+  const is = (...types: string[]): string =>
+    `pg_typeof(${asBase(value)}) in (${types.map((type) => `'${type}'::regtype`).join(', ')})`;
   return `(case when ${sent} is null then false
-    when ${type} = 'numeric' then ${isSpecial} or ${shown}::numeric <> ${sent}::numeric
-    when ${type} in ('real', 'double precision') then ${isSpecial}
-    when ${type} = 'money' then ${digits(shown)} <> ${digits(sent)}
-    when ${type} in ('"char"', 'name', 'character varying') then ${shown} <> ${sent} collate "C" end)`;
+    when ${is('numeric')} then ${isSpecial} or ${shown}::numeric <> ${sent}::numeric
+    when ${is('float4', 'float8')} then ${isSpecial}
+    when ${is('money')} then ${digits(shown)} <> ${digits(sent)}
+    when ${is('"char"', 'name', 'varchar')} then ${shown} <> ${sent} collate "C" end)`;
 }
 
 export function misfit({ resource, name }: Field): ApiError {

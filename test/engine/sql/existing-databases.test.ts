@@ -19,6 +19,7 @@ await sql(readFileSync('test/fixtures/existing/setup.sql', 'utf8').replaceAll('V
 const url = Object.assign(new URL(database.url), { username: visitor, password: 'visitor' }).href;
 
 const { blueprint, warnings } = await readBlueprint(url, {});
+await sql(`alter role ${visitor} set quote_all_identifiers = on`);
 const folder = createScratchApp();
 for (const [path, text] of Object.entries(appFiles(blueprint))) folder.write(path, text);
 folder.write(
