@@ -303,6 +303,12 @@ test('a custom type may name a collation', async () => {
   expect(await idsOf('codes', { name: { lt: 'a' } })).toEqual([1]);
 });
 
+test('a `citext` key may be sent in any case, and keeps its own', async () => {
+  expect((await send('PUT', '/topics', { id: 'TREES', name: 'a' })).body).toEqual({ id: 'Trees', name: 'a' });
+  expect((await send('POST', '/topics/trees/posts', { topicId: 'trees' })).body.topicId).toBe('Trees');
+  expect((await send('PATCH', '/topics/trees', { id: 'shrubs' })).status).toBe(400);
+});
+
 test('a large array of arrays is served whole', async () => {
   const times = Array.from({ length: 10_000 }, (_, i) => [new Date(i * 1000).toISOString(), null]);
   expect((await send('POST', '/grids', { id: 9, times })).body.times).toEqual(times);

@@ -16,6 +16,7 @@ import {
   guardedWrite,
   isComputed,
   isSame,
+  isSameKey,
   type KeyedTable,
   NEW_ROWS,
   newRows,
@@ -105,7 +106,7 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
       else checks.push(check);
     }
     if (routeKey) {
-      const differs = `${inBody(field)} and not (${isSame(field, `${row.alias}.${field.sql}`, given(json))})`;
+      const differs = `${inBody(field)} and not (${isSameKey(field, `${row.alias}.${field.sql}`, given(json))})`;
       if (count > 0) checks.push([`exists(select from ${from} where ${differs})`, () => fixed(field)]);
       columns.set(field, routeKey());
     } else if (count > 0 && count === rows.length) {

@@ -11,6 +11,7 @@ import { type Builder, type Check, literal, sqlType } from '../builder.ts';
 import { type AliasedRow, all, column, equatable, granted } from '../condition.ts';
 import { type DefaultValue, generatedAs } from '../from-drizzle.ts';
 import { rowTag } from '../json.ts';
+import { asBase, hasBase } from '../other-types.ts';
 
 // No table can be mistaken for these by accident.
 export const OLD_ROWS = '"rowgate old"';
@@ -134,6 +135,11 @@ export function isSame(field: Field, stored: string, sent: string): string {
       ? `date_trunc('milliseconds', ${stored}) = ${sent}`
       : `array(select date_trunc('milliseconds', x) from unnest(${stored}) x) = array(select unnest(${sent})) and array_dims(${stored}) = array_dims(${sent})`;
   return `(${same} or (${cut}) is true)`;
+}
+
+/** A key only finds its row, so what its type calls equal is the same, as two spellings of a `citext` are. */
+export function isSameKey(field: Field, stored: string, sent: string): string {
+  return hasBase(field.type) ? `${asBase(stored)} is not distinct from ${asBase(sent)}` : isSame(field, stored, sent);
 }
 
 export function defaultSql(b: Builder, field: Field, defaultValue: DefaultValue): string {

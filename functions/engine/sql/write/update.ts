@@ -20,6 +20,7 @@ import {
   guardedWrite,
   isComputed,
   isSame,
+  isSameKey,
   type KeyedTable,
   NEW_ROWS,
   newRows,
@@ -56,7 +57,11 @@ export interface Update extends KeyedTable {
 function unchanged(b: Builder, field: Field, values: Values, row: AliasedRow, isKey = false): string {
   // A column's collation can ignore letter case. That is right for a key, which only finds the row.
   const exactly = field.type.kind === 'text' && !isKey ? ' collate "C"' : '';
-  const same = isSame(field, column(field, row.alias), b.value(values.get(field) ?? null, field.type) + exactly);
+  const same = (isKey ? isSameKey : isSame)(
+    field,
+    column(field, row.alias),
+    b.value(values.get(field) ?? null, field.type) + exactly,
+  );
   return `(${onlyIf(fieldReadable(b, field, row), same)}) is true`;
 }
 
