@@ -136,3 +136,8 @@ export function unknownReference(context: string, fields: readonly string[]): Ap
     (fields.length > 0 ? fields : [context]).map((field) => ({ field, code: 'reference', message })),
   );
 }
+
+export function deniedByDatabase(reason: string): ApiError {
+  const message = "The database's own privileges or row-level security refused the request.";
+  return new ApiError('ACCESS_DENIED', message, { reason });
+}

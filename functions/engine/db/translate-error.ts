@@ -1,6 +1,6 @@
 // Postgres's errors -> the API's. Postgres's own words can hold SQL and other people's values, so none are passed on.
 
-import { ApiError, quote, unknownReference, validationError } from '../errors.ts';
+import { ApiError, deniedByDatabase, quote, unknownReference, validationError } from '../errors.ts';
 import { constraintsOf, fieldsByColumn } from '../model/constraints.ts';
 import { quoteName } from '../model/field-type.ts';
 import type { Model, Resource } from '../model/resource.ts';
@@ -166,11 +166,7 @@ function denied({ message, routine }: PostgresError, { model }: FailedWork): Api
   const isOwn = Object.values(model.engineTables).some(({ sql }) => message.endsWith(` ${sql.replaceAll('"', '')}`));
   return isOwn
     ? new ApiError('MISCONFIGURED', "The database's user lacks a privilege on one of Rowgate's own tables.", options)
-    : new ApiError(
-        'ACCESS_DENIED',
-        "The database's own privileges or row-level security refused the request.",
-        options,
-      );
+    : deniedByDatabase(options.reason);
 }
 
 function faultOfFilter(error: PostgresError, work: FailedWork): string | undefined {

@@ -309,6 +309,10 @@ test('a `citext` key may be sent in any case, and keeps its own', async () => {
   expect((await send('PATCH', '/topics/trees', { id: 'shrubs' })).status).toBe(400);
 });
 
+test('an upsert makes a new row under row-level security', async () => {
+  expect((await send('POST', '/minutes/upsertWithWhere?where[title]=June', { title: 'June' })).status).toBe(200);
+});
+
 test('a large array of arrays is served whole', async () => {
   const times = Array.from({ length: 10_000 }, (_, i) => [new Date(i * 1000).toISOString(), null]);
   expect((await send('POST', '/grids', { id: 9, times })).body.times).toEqual(times);
@@ -356,6 +360,7 @@ describe('a filter means what Postgres means', () => {
 
 test.each([
   ['POST', '/drafts', { id: 1, size: 50 }],
+  ['POST', '/minutes/upsertWithWhere?where[title]=May', { title: 'May' }],
   ['GET', '/workers', undefined],
   ['GET', '/workers?filter[fields]=name', undefined],
   ['POST', '/workers', { id: 1 }],

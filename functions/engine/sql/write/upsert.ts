@@ -1,10 +1,10 @@
 // Writes that may or may not find their row: upserts, and the links of a through relation.
 
-import { ApiError, ConfigurationError, validationError } from '../../errors.ts';
+import { ApiError, ConfigurationError, deniedByDatabase, validationError } from '../../errors.ts';
 import { problemsAsNewRow } from '../../query/parse-body.ts';
 import { byKey, byKeyIn, isOneRow, linkAt, linksTo, notFound } from '../../query/row-source.ts';
-import { ALWAYS, NEVER, type RowData } from '../../query/tree.ts';
-import type { Builder } from '../builder.ts';
+import { ALWAYS, type Condition, NEVER, type RowData } from '../../query/tree.ts';
+import { type Builder, type Check, literal } from '../builder.ts';
 import { aliasRow, column } from '../condition.ts';
 import { matching } from '../read/select.ts';
 import { createRows } from './create-with.ts';
@@ -13,7 +13,7 @@ import { guardRow } from './guard.ts';
 import type { Insert } from './insert.ts';
 import { lockLink, lockUpsert } from './lock.ts';
 import { atMostOne, keysFrom, linkKeys, linkTable, present, tableOf, type Write } from './parent.ts';
-import { keysOf, NEW_ROWS, type WrittenRows } from './parts.ts';
+import { type KeyedTable, keysOf, NEW_ROWS, type WrittenRows } from './parts.ts';
 import { countJson, shownJson, writeResult, writtenJson } from './result.ts';
 import { updateRows } from './update.ts';
 
@@ -41,6 +41,15 @@ function insertIf(
   });
 }
 
+/** Row-level security hides from an update the rows that the role may only read. Such a row must not be made again. */
+function withheldCheck(b: Builder, table: KeyedTable, where: Condition): Check {
+  const isThere = `exists(select ${matching(b, table, where, aliasRow(b, 'set'))})`;
+  return [
+    `row_security_active(${literal(table.resource.sql)}) and exists(select from ${NEW_ROWS}) and ${isThere}`,
+    () => deniedByDatabase('row-level security does not let the row that the upsert found be updated'),
+  ];
+}
+
 export function upsert(b: Builder, query: Write<'upsert'>): string {
   const { resource, body, replace } = query;
   const table = tableOf(query);
@@ -63,8 +72,9 @@ export function upsert(b: Builder, query: Write<'upsert'>): string {
   // A generated id can only name a row that is there.
   const named = !query.where && where !== NEVER && resource.key.some((field) => field.generated);
   const [updated] = writes;
+  const insert = { ...table, checks: updated && query.where ? [withheldCheck(b, table, where)] : [] };
   writes.push(
-    insertIf(b, updated ? isEmpty(updated) : 'true', table, body, named ? () => notFound({ resource }) : undefined),
+    insertIf(b, updated ? isEmpty(updated) : 'true', insert, body, named ? () => notFound({ resource }) : undefined),
   );
   return writeResult(b, writes, `coalesce(${writes.map((written) => writtenJson(b, written)).join(', ')}, '{}')`, true);
 }
