@@ -12,6 +12,7 @@ const TESTS = [
   'test/engine/sql/locks.test.ts',
   'test/engine/access/leaks.test.ts',
   'test/engine/run/lock-order.test.ts',
+  'test/engine/sql/existing-databases.test.ts',
 ];
 
 const COLUMNS = 'It picks the columns that a later check reads, and that check is not valid SQL without them.';

@@ -33,6 +33,7 @@ folder.write(
   const roles = {
     pets: { $some: { name: 'parent row' } },
     crates: { $some: { name: { neq: 'theirs' } } },
+    minutes: { $some: { title: { neq: 'May' } } },
     towns: { $some: { id: { gt: 1 } } },
   };
   export default new Hono()
@@ -48,6 +49,9 @@ afterAll(async () => {
 });
 
 const send = (method, path, body?) => api.request(method, path, { body });
+// Not held to the OpenAPI document, which knows only the declared shapes and the API at the root.
+const sendUnchecked = (method, path, body?) =>
+  fetch(api.url + path, { method, body, headers: { 'content-type': 'application/json' } });
 const outcome = async (method, path, body?) => {
   const { status, body: answer } = await send(method, path, body);
   return [status, answer?.error?.message];
@@ -284,10 +288,8 @@ describe('a stored value that no request could have written', () => {
   test.each([1, 2, 3])('can be sent back in row %i, and stays as it is', async (id) => {
     const whole = () => sql(`select grids::text from grids where id = ${id}`);
     const before = await whole();
-    // Not through `send`: the OpenAPI document has the declared shape, which these rows lack.
-    const row = `${api.url}/grids/${id}`;
-    const request = { method: 'PATCH', headers: { 'content-type': 'application/json' } };
-    expect((await fetch(row, { ...request, body: await (await fetch(row)).text() })).status).toBe(200);
+    const row = await (await sendUnchecked('GET', `/grids/${id}`)).text();
+    expect((await sendUnchecked('PATCH', `/grids/${id}`, row)).status).toBe(200);
     expect(await whole()).toEqual(before);
   });
 
@@ -309,7 +311,10 @@ test('a `citext` key may be sent in any case, and keeps its own', async () => {
   expect((await send('PATCH', '/topics/trees', { id: 'shrubs' })).status).toBe(400);
 });
 
-test('an upsert makes a new row under row-level security', async () => {
+test('an upsert makes a new row under row-level security, also if it would find one that the caller may not read', async () => {
+  expect(
+    (await sendUnchecked('POST', '/some/minutes/upsertWithWhere?where[title]=May', '{"title":"July"}')).status,
+  ).toBe(200);
   expect((await send('POST', '/minutes/upsertWithWhere?where[title]=June', { title: 'June' })).status).toBe(200);
 });
 

@@ -100,6 +100,22 @@ function fixedError(b: Builder, field: Field, { resource, key }: Update): ApiErr
     : fixed(field);
 }
 
+/** Whether the update would change one of the `asked` fields, which leave out those that only `$onUpdate` changes. */
+function wouldChange(
+  b: Builder,
+  asked: readonly Field[],
+  sent: readonly Field[],
+  before: AliasedRow,
+  after: AliasedRow,
+): string {
+  // A sent `char` is not padded yet, and as text neither is.
+  const shown = (field: Field, alias: string): string =>
+    `${column(field, alias)}${field.type.sql === 'bpchar' && field.type.dimensions === 0 ? '::text' : ''}`;
+  const rows = [before, after].map(({ alias }) => `row(${asked.map((field) => shown(field, alias)).join(', ')})::text`);
+  // A value that the caller may not read counts as changed, or the answer would tell whether they had guessed it.
+  return `(${all(rows.join(' = '), ...sent.map((field) => fieldReadable(b, field, before)))}) is not true`;
+}
+
 export function updateRows(b: Builder, update: Update): WrittenRows {
   const { resource, key, data, shape, routeKeys = [] } = update;
   const isFixed = (field: Field): boolean =>
@@ -201,23 +217,10 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
       ? `update ${resource.sql} w set ${assigned.join(', ')} from ${both} where ${all(sameKey(update, 'w', after.alias), differs, PASSED)} returning ${returningKey(update, 'w')}`
       : `select ${returningKey(update, before.alias)} from ${stored} where ${differs}`;
   const tables = [old, newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource)];
-  // A field that only `$onUpdate` changes is no reason for the write.
   const asked = fields.filter((field) => values.get(field) && (data.values.has(field) || !field.column?.onUpdateFn));
-  // A sent `char` is not padded yet, and as text neither is.
-  const shown = (field: Field, alias: string): string =>
-    `${column(field, alias)}${field.type.sql === 'bpchar' && field.type.dimensions === 0 ? '::text' : ''}`;
-  const [left, right] = [before, after].map(
-    ({ alias }) => `row(${asked.map((field) => shown(field, alias)).join(', ')})::text`,
-  );
-  // A value that the caller may not read counts as changed, or the answer would tell whether they had guessed it.
-  const isSeen = (): string => all(...sent.map((field) => fieldReadable(b, field, before)));
   const one = update.isBulk
     ? undefined
-    : {
-        from: `${both} where ${differs}`,
-        alias: after.alias,
-        changes: `${left} <> ${right} or (${isSeen()}) is not true`,
-      };
+    : { from: `${both} where ${differs}`, alias: after.alias, changes: wouldChange(b, asked, sent, before, after) };
   return {
     resource,
     key,
