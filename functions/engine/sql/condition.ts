@@ -8,7 +8,7 @@ import type { Match, Test } from '../query/tree.ts';
 import { ALWAYS, and, type Condition, NEVER, type Operand, reachesOtherRows, type Value } from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { nearby } from './distance.ts';
-import { isLeakproof, leakproofPart } from './leakproof.ts';
+import { isLeakproof, isNondeterministic, leakproofPart, likedFields } from './leakproof.ts';
 import { asBase, baseParam, hasBase, isCitext, nullTest } from './other-types.ts';
 
 /** A row in a statement. */
@@ -173,6 +173,20 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
   }
 }
 
+function partsOf(where: Condition): readonly Condition[] {
+  return where.kind === 'and' ? where.parts : [where];
+}
+
+/** A leakproof condition. A `like` in it waits for the guard only if its column's collation can make it slow. */
+function indexable(b: Builder, where: Condition, row: AliasedRow, guard: string): string {
+  const parts = partsOf(where).map((part) => {
+    const sql = condition(b, part, row);
+    const slow = likedFields(part).map((field) => isNondeterministic(column(field, row.alias)));
+    return slow.length > 0 ? `(case when ${slow.join(' or ')} then ${onlyIf(guard, sql)} else ${sql} end)` : sql;
+  });
+  return all(...parts);
+}
+
 /**
  * The rows `within` the resource that the caller may read and that meet the condition. What is not leakproof is tested
  * last, and only on those rows, which a CASE ensures and an AND does not:
@@ -182,9 +196,10 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
 export function visible(b: Builder, resource: Resource, where: Condition, row: AliasedRow, within = 'true'): string {
   const grant = readable(b, resource, row);
   const isOpen = row.grants === UNGUARDED || (all(within, grant) === 'true' && !reachesOtherRows(where));
-  if (isOpen || isLeakproof(where)) return all(within, condition(b, where, row), grant);
-  const first = all(within, condition(b, leakproofPart(where), row), grant);
-  const rest = and(...(where.kind === 'and' ? where.parts : [where]).filter((part) => !isLeakproof(part)));
+  if (isOpen) return all(within, condition(b, where, row), grant);
+  const first = all(within, indexable(b, leakproofPart(where), row, all(within, grant)), grant);
+  if (isLeakproof(where)) return first;
+  const rest = and(...partsOf(where).filter((part) => !isLeakproof(part)));
   return all(first, onlyIf(first, condition(b, rest, row)));
 }
 

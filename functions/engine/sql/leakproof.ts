@@ -2,6 +2,7 @@
 // one that can fail or take long on some values would tell of them, through an error or a timeout.
 
 import { isSortable } from '../model/field-type.ts';
+import type { Field } from '../model/resource.ts';
 import type { Condition, Operand } from '../query/tree.ts';
 import { ALWAYS, and, leavesOf, or } from '../query/tree.ts';
 
@@ -47,4 +48,17 @@ export function leakproofPart(where: Condition): Condition {
   if (isLeakproof(where)) return where;
   if ('parts' in where) return (where.kind === 'and' ? and : or)(...where.parts.map(leakproofPart));
   return where.kind === 'near' && where.max !== undefined ? { ...where, roughly: true } : ALWAYS;
+}
+
+/** The fields that the condition tests with `like`. Under a nondeterministic collation, even a short one can take minutes. */
+export function likedFields(where: Condition): Field[] {
+  const fields = leavesOf(where).flatMap((leaf) =>
+    leaf.kind === 'match' && !leaf.path && /^(not )?like$/.test(leaf.operator) ? leaf.field : [],
+  );
+  return [...new Set(fields)];
+}
+
+/** Only such a collation changes a text's hash. The planner works this out, so it keeps no index from being used. */
+export function isNondeterministic(column: string): string {
+  return `hashtext(case when false then ${column}::text else 'a' end) <> hashtext('a' collate "C")`;
 }

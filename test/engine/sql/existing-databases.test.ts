@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createTestDatabase } from 'rowgate/testing';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { isNondeterministic } from '../../../functions/engine/sql/leakproof.ts';
 import { readBlueprint } from '../../../toolkit/discover/read-database.ts';
 import { appFiles } from '../../../toolkit/discover/source/app-files.ts';
 import { queryOn, withConnection } from '../../../toolkit/migrate/connect.ts';
@@ -34,6 +35,7 @@ folder.write(
     pets: { $some: { name: 'parent row' } },
     crates: { $some: { name: { neq: 'theirs' } } },
     minutes: { $some: { title: { neq: 'May' } } },
+    stories: { $some: { shelf: { regexp: '^open' } } },
     towns: { $some: { id: { gt: 1 } } },
   };
   export default new Hono()
@@ -333,6 +335,20 @@ describe('a filter means what Postgres means', () => {
         );
       }
     }
+  });
+
+  test('but a `like` that is slow under such a collation never meets a row that the caller may not read', async () => {
+    const slow = { body: { like: '%a%a%a%a%b' } };
+    for (const where of [slow, { ...slow, shelf: { regexp: '.' } }])
+      expect(await (await sendUnchecked('GET', `/some/stories/count?${param('where', where)}`)).json()).toEqual({
+        count: 1,
+      });
+  });
+
+  test('and under any other collation, that test is gone before the planner looks for an index', async () => {
+    const plan = await sql(`create index on codes (name); set enable_seqscan = off;
+      explain select from codes where case when ${isNondeterministic('name')} then false else name like 'Ba%' end`);
+    expect(JSON.stringify(plan)).toContain("Index Cond: ((name >= 'Ba'");
   });
 
   test.each([

@@ -1,6 +1,7 @@
 import { createTestDatabase } from 'rowgate/testing';
 import { afterAll, expect, test } from 'vitest';
 import { runPipeline } from '../../../functions/engine/db/pg-pipeline.ts';
+import { createUsage } from '../../../functions/engine/run/usage.ts';
 import { explainAccess } from '../../../toolkit/check/explain.ts';
 import { withConnection } from '../../../toolkit/migrate/connect.ts';
 import tenants from '../../fixtures/tenants/worker.ts';
@@ -25,7 +26,7 @@ async function explain(words, more?) {
       engine,
       caller: { id: 'eve', roles: [], claims: {} },
       database: { transact },
-      usage: { trips: 0, databaseMs: 0 },
+      usage: createUsage(),
     };
     return explainAccess(state, { action, resource, field: resource.fields.get(field), id: id && [id] });
   });
