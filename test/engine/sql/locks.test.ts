@@ -53,6 +53,14 @@ describe('a write that waited for a hand-over is decided again', () => {
     expect([answer.status, await sql('select title from docs')]).toEqual([status, [{ title: 'written by bob' }]]);
   });
 
+  test('and its `If-Match` cannot confirm a field that has become unreadable', async () => {
+    await app.policy(onlyKeeperReads('title'));
+    await sql(`update docs set title = 'written by bob'`);
+    const guess = { 'If-Match': (await ann('GET', '/docs/2')).headers.get('etag') };
+    const [answer] = await whileLocked(HAND_OVER, [['DELETE', '/docs/2', undefined, guess]]);
+    expect(answer.status).toBe(412);
+  });
+
   test('and goes ahead if the role is still held', async () => {
     await app.policy('p, $keeper, docs, *, allow');
     const [answer] = await whileLocked(`update docs set title = 'edited'`, [['DELETE', '/docs/2']]);

@@ -25,7 +25,7 @@ export function guardRow(b: Builder, source: RowSource, { action, lock, where = 
   // A guard without an action only finds a parent, and the statements after it decide with what they see then.
   const rows =
     lock && action !== undefined
-      ? lockedRows(b, { resource: source.resource, key: [] }, here, row, lock, [grant])
+      ? lockedRows(b, { resource: source.resource, key: [], ifMatch }, here, row, lock, [grant])
       : `${matching(b, source, here, row)}${lock ? ` for ${lock} of ${row.alias}` : ''}`;
   const arms = [
     grant !== ALWAYS &&

@@ -1,6 +1,7 @@
 // The locks that a write takes before it decides.
 
 import type { Kind } from '../../model/field-type.ts';
+import { visibleFields } from '../../model/resource.ts';
 import type { Link } from '../../query/row-source.ts';
 import type { Condition } from '../../query/tree.ts';
 import { reachesOtherRows } from '../../query/tree.ts';
@@ -22,7 +23,7 @@ export type RowLock = 'key share' | 'no key update' | 'update';
  */
 export function lockedRows(
   b: Builder,
-  table: KeyedTable,
+  table: KeyedTable & { readonly ifMatch?: readonly string[] | undefined },
   where: Condition,
   row: AliasedRow,
   lock: RowLock,
@@ -32,7 +33,9 @@ export function lockedRows(
   const order = key.length > 0 ? ` order by ${returningKey(table, row.alias)}` : '';
   const rows = (): string =>
     `from ${resource.sql} ${row.alias} where ${visible(b, resource, where, row)}${order} for ${lock} of ${row.alias}`;
-  const filtered = fieldsIn(where).map((field) => b.grants.field(field, 'read'));
+  // A tag is made of every field that the caller may read.
+  const seen = [...fieldsIn(where), ...(table.ifMatch ? visibleFields(resource) : [])];
+  const filtered = seen.map((field) => b.grants.field(field, 'read'));
   if (![where, b.grants.row(resource, 'read'), ...filtered, ...decisive].some(reachesOtherRows)) return rows();
   b.add(`select count(*) from (select ${rows()}) x`);
   // A row that is locked by someone else now did not match a moment ago, and counts as having come after this write.
