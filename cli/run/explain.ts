@@ -104,10 +104,7 @@ export async function runExplain(
     );
 
   const explanation = await withConnection(url, async (client) => {
-    const database: Database = {
-      transact: async (statements) =>
-        (await runPipeline(client, statements, { prepare: false })).map(({ rows }) => rows),
-    };
+    const database: Database = { transact: (statements) => runPipeline(client, statements, { prepare: false }) };
     const state: RequestState = {
       engine,
       caller,

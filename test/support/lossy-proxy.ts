@@ -4,7 +4,9 @@ import { connect, createServer, type Socket } from 'node:net';
 
 /** Whether bytes from Postgres end a transaction that succeeded. It sends them only after the commit. */
 export function endsCommit(answer: string): boolean {
-  return /(?:SELECT|INSERT|UPDATE|DELETE)[ \d]+$/.test(answer.slice(-40, -7)) && answer.endsWith('\0Z\0\0\0\x05I');
+  // Settings that went back to what they were are reported between the command's tag and the end.
+  const tagged = /(?:(?:SELECT|INSERT|UPDATE|DELETE)[ \d]+|COMMIT)\0(?:S\0{3}.[^\0]+\0[^\0]*\0)*Z\0{3}.I$/s;
+  return tagged.test(answer.slice(-400));
 }
 
 /** `target` is a URL on loopback. `loses` sees each piece of the server's answers, as Latin-1 text. */

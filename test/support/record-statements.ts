@@ -7,8 +7,11 @@ import { startGateway } from '../../toolkit/local/gateway.ts';
 export async function startRecorder(databaseUrl: string) {
   const gateway = await startGateway(databaseUrl);
   let sent = [];
+  const failures: [status: number, body: string][] = [];
   const server = createServer(async (request, response) => {
     const body = await readText(request);
+    const failure = failures.shift();
+    if (failure) return void response.writeHead(failure[0]).end(failure[1]);
     const payload = JSON.parse(body);
     sent = payload.queries ?? [payload];
     const headers = Object.entries(request.headers).filter(([name]) => name.startsWith('neon-'));
@@ -20,6 +23,8 @@ export async function startRecorder(databaseUrl: string) {
     /** The value for `NEON_FETCH_ENDPOINT`. */
     url: `http://127.0.0.1:${server.address().port}/sql`,
     sent: () => sent,
+    /** Each of these answers one request, in the gateway's place. */
+    failures,
     stop() {
       server.close();
       return gateway.stop();

@@ -10,10 +10,21 @@ import {
   workerdWithNeon,
 } from 'rowgate/testing';
 import { createResponseCheck } from './check-response.ts';
+import { startHyperdriveProxy } from './hyperdrive-proxy.ts';
 
 export { TEST_JWT_SECRET, type TestApi } from 'rowgate/testing';
 
-const RUNTIMES = { neon: workerdWithNeon, hyperdrive: workerdWithHyperdrive, node: nodeWithPool };
+async function strictHyperdrive(options) {
+  const proxy = await startHyperdriveProxy(options.databaseUrl);
+  const app = await workerdWithHyperdrive({ ...options, databaseUrl: proxy.url });
+  async function stop() {
+    await app.stop().finally(proxy.stop);
+    if (proxy.strays.length > 0) throw new Error(`A request strayed from Hyperdrive's flow: ${proxy.strays[0]}`);
+  }
+  return { ...app, stop };
+}
+
+const RUNTIMES = { neon: workerdWithNeon, hyperdrive: strictHyperdrive, node: nodeWithPool };
 
 export const RUNTIME = process.env.ROWGATE_TEST_RUNTIME ?? 'neon';
 

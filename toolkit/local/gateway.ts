@@ -1,17 +1,12 @@
 // A loopback stand-in for Neon's HTTP endpoint, so that development runs the driver that production runs.
 import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type IncomingMessage } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import pg from 'pg';
-import { isPostgresError, type PipelineResult, runPipeline } from '../../functions/engine/db/pg-pipeline.ts';
-import { type NeonRequest, readRequest, writeError, writeResults } from './neon-protocol.ts';
-
-const MAX_BODY_BYTES = 64 * 1024 * 1024;
-// Connection failures, and a server that is shutting down or starting.
-const UNAVAILABLE = /^(08(?!P01)|57P0)/;
-// Neon promises no session from one request to the next, so nothing here may come to rely on one.
-const SESSION_COMMAND = /^(SET|PREPARE|LISTEN|DECLARE)/;
+import { isPostgresError } from '../../functions/engine/db/pg-pipeline.ts';
+import { MAX_BYTES, type NeonRequest, ProxyError, readRequest, writeError, writeResults } from './neon-protocol.ts';
+import { RESET, runRequest } from './neon-session.ts';
 
 export interface Gateway {
   /** The value for `NEON_FETCH_ENDPOINT`. */
@@ -21,41 +16,70 @@ export interface Gateway {
   stop(): Promise<void>;
 }
 
-function ignore() {}
+function ignore(): void {}
 
-/** Leaves out the query string, to which the driver adds its own name. */
-function identityOf(connectionString: string): Buffer {
-  const url = URL.parse(connectionString);
-  return Buffer.from(url ? `${url.username}:${url.password}@${url.host}${url.pathname}` : '');
+function loginOf(url: URL | null): Buffer {
+  return Buffer.from(url ? `${url.username}:${url.password}@${url.host}` : '');
 }
 
-function readBody(request: IncomingMessage): Promise<string | undefined> {
+function authenticate(own: URL | null, connectionString: unknown): void {
+  const url = URL.parse(String(connectionString));
+  if (!url) throw new ProxyError(400, 'invalid connection string');
+  const [given, expected] = [loginOf(url), loginOf(own)];
+  if (given.length !== expected.length || !timingSafeEqual(given, expected))
+    throw new ProxyError(400, `password authentication failed for user '${url.username}'`);
+  if (url.pathname !== own?.pathname)
+    throw new ProxyError(400, `database "${url.pathname.slice(1)}" does not exist`, '3D000');
+}
+
+function readBody(request: IncomingMessage): Promise<string> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
     request.on('data', (chunk: Buffer) => {
       size += chunk.length;
-      if (size <= MAX_BODY_BYTES) chunks.push(chunk);
+      if (size <= MAX_BYTES) chunks.push(chunk);
     });
-    request.on('end', () => resolve(size <= MAX_BODY_BYTES ? Buffer.concat(chunks).toString() : undefined));
+    request.on('end', () => {
+      if (size <= MAX_BYTES) resolve(Buffer.concat(chunks).toString());
+      else reject(new ProxyError(413, `request is too large (max is ${MAX_BYTES} bytes)`));
+    });
     request.on('error', reject);
   });
 }
 
-async function execute(pool: pg.Pool, { statements, begin }: NeonRequest): Promise<PipelineResult[]> {
-  const client = await pool.connect();
-  let reusable = false;
+function connect(pool: pg.Pool): Promise<pg.PoolClient> {
+  return pool.connect().catch((error: unknown) => {
+    if (!isPostgresError(error)) throw new ProxyError(500, "Couldn't connect to compute node");
+    throw new ProxyError(/^(28|3D)/.test(error.code) ? 400 : 500, error.message, error.code);
+  });
+}
+
+/** On a connection of its own, since every one of the pool's may be waiting. */
+async function cancel(pool: pg.Pool, client: pg.PoolClient): Promise<void> {
+  const other = new pg.Client(pool.options).on('error', ignore);
+  const { processID } = client as pg.PoolClient & { processID: number };
+  await other.connect();
+  await other.query('select pg_cancel_backend($1)', [processID]).finally(() => other.end());
+}
+
+async function execute(pool: pg.Pool, request: NeonRequest, response: ServerResponse): Promise<string> {
+  const client = await connect(pool);
+  // A statement is cancelled when its sender hangs up.
+  const hangUp = (): void => void (pool.ending || cancel(pool, client).catch(ignore));
+  response.once('close', hangUp);
+  let isReusable = true;
   try {
-    const all = begin ? [{ text: begin, params: [] }, ...statements, { text: 'commit', params: [] }] : statements;
-    const results = await runPipeline(client, all, { describe: true });
-    reusable = !results.some(({ tag }) => SESSION_COMMAND.test(tag));
-    return begin ? results.slice(1, -1) : results;
+    return writeResults(request, await runRequest(client, request, () => response.destroyed));
   } catch (error) {
-    reusable = isPostgresError(error);
-    if (reusable && client.getTransactionStatus() === 'E') await client.query('rollback').catch(ignore);
-    throw error;
+    // Neon keeps a connection after a batch that it rolled back, but not after one statement that failed.
+    isReusable = request.begin !== undefined;
+    throw error instanceof ProxyError || isPostgresError(error) ? error : new ProxyError(400, 'connection closed');
   } finally {
-    client.release(!reusable || client.getTransactionStatus() !== 'I');
+    response.off('close', hangUp);
+    const release = (isBroken: unknown): void => client.release(Boolean(isBroken));
+    if (isReusable && !response.destroyed && client.getTransactionStatus() === 'I') client.query(RESET, release);
+    else release(true);
   }
 }
 
@@ -64,33 +88,23 @@ export async function startGateway(databaseUrl: string, port = 0): Promise<Gatew
   const pool = new pg.Pool({ connectionString: databaseUrl, max: 10, connectionTimeoutMillis: 30_000 });
   // A lost connection fails its own request; the pool then replaces it.
   pool.on('error', ignore).on('connect', (client) => client.on('error', ignore));
-  const identity = identityOf(databaseUrl);
+  const own = URL.parse(databaseUrl);
   let requests = 0;
 
-  function isAuthorized(connectionString: unknown): boolean {
-    const given = identityOf(String(connectionString));
-    return given.length > 0 && given.length === identity.length && timingSafeEqual(given, identity);
-  }
-
-  async function answer(request: IncomingMessage): Promise<[status: number, body: string]> {
-    if (request.method !== 'POST' || request.url !== '/sql') return [404, writeError({ message: 'use POST /sql' })];
-    if (!isAuthorized(request.headers['neon-connection-string'])) {
-      return [400, writeError({ message: 'password authentication failed', code: '28P01' })];
-    }
-    const body = await readBody(request);
-    if (body === undefined) return [413, writeError({ message: `request is too large (max ${MAX_BODY_BYTES} bytes)` })];
-    const parsed = readRequest(request.headers, body);
-    try {
-      return [200, writeResults(parsed, await execute(pool, parsed))];
-    } catch (error) {
-      return [isPostgresError(error) && !UNAVAILABLE.test(error.code) ? 400 : 503, writeError(error)];
-    }
+  async function answer(request: IncomingMessage, response: ServerResponse): Promise<string> {
+    if (request.method !== 'POST' || request.url !== '/sql') throw new ProxyError(404, 'use POST /sql');
+    authenticate(own, request.headers['neon-connection-string']);
+    return execute(pool, readRequest(request.headers, await readBody(request)), response);
   }
 
   // Idle sockets stay open: closing one just as the Worker reuses it would fail that request.
   const server = createServer({ keepAliveTimeout: 0 }, async (request, response) => {
     requests++;
-    const [status, body] = await answer(request).catch((error) => [400, writeError(error)] as const);
+    let status = 200;
+    const body = await answer(request, response).catch((error: unknown) => {
+      status = error instanceof ProxyError ? error.status : 400;
+      return writeError(error);
+    });
     response.writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) });
     response.end(body);
   });

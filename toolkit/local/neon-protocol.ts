@@ -1,7 +1,29 @@
 // The wire format of Neon's SQL-over-HTTP endpoint, as `@neondatabase/serverless` speaks it.
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Statement } from '../../functions/engine/db/database.ts';
-import type { PipelineResult } from '../../functions/engine/db/pg-pipeline.ts';
+import type { FieldDef } from 'pg';
+import type { Rows, Statement } from '../../functions/engine/db/database.ts';
+
+/** Of a request, and of a response. */
+export const MAX_BYTES = 64 * 1024 * 1024;
+
+/** An error of the proxy's own. Unlike Postgres's, most have no code. */
+export class ProxyError extends Error {
+  readonly status: number;
+  readonly code: string;
+
+  constructor(status: number, message: string, code = '') {
+    super(message);
+    this.status = status;
+    this.code = code;
+  }
+}
+
+export interface StatementResult {
+  readonly rows: Rows;
+  readonly fields: readonly FieldDef[];
+  /** Postgres's command tag, such as `INSERT 0 2`. */
+  readonly tag: string;
+}
 
 const ISOLATION_LEVELS = new Map([
   ['ReadUncommitted', 'read uncommitted'],
@@ -17,8 +39,7 @@ const ERROR_FIELDS =
 
 export interface NeonRequest {
   readonly statements: readonly Statement[];
-  readonly batch: boolean;
-  /** The BEGIN that the batch headers ask for, if they ask for anything. */
+  /** For a batch, the BEGIN that its headers ask for. */
   readonly begin: string | undefined;
   readonly arrayMode: boolean;
 }
@@ -37,8 +58,8 @@ function readStatement(entry: unknown): Statement {
   return { text: query, params: params.map(readParam) };
 }
 
-function readBegin(headers: IncomingHttpHeaders): string | undefined {
-  const modes: string[] = [];
+function readBegin(headers: IncomingHttpHeaders): string {
+  const modes = ['begin'];
   const level = headers['neon-batch-isolation-level'];
   if (level !== undefined) {
     const words = ISOLATION_LEVELS.get(String(level));
@@ -47,7 +68,7 @@ function readBegin(headers: IncomingHttpHeaders): string | undefined {
   }
   if (headers['neon-batch-read-only'] === 'true') modes.push('read only');
   if (headers['neon-batch-deferrable'] === 'true') modes.push('deferrable');
-  return modes.length > 0 ? `begin ${modes.join(' ')}` : undefined;
+  return modes.join(' ');
 }
 
 export function readRequest(headers: IncomingHttpHeaders, body: string): NeonRequest {
@@ -59,13 +80,12 @@ export function readRequest(headers: IncomingHttpHeaders, body: string): NeonReq
   const batch = Array.isArray(queries);
   return {
     statements: (batch ? queries : [payload]).map(readStatement),
-    batch,
     begin: batch ? readBegin(headers) : undefined,
     arrayMode: headers['neon-array-mode'] === 'true',
   };
 }
 
-function writeResult({ rows, fields, tag }: PipelineResult, arrayMode: boolean) {
+function writeResult({ rows, fields, tag }: StatementResult, arrayMode: boolean) {
   const words = tag.split(' ');
   const count = Number.parseInt(words.at(-1) ?? '', 10);
   return {
@@ -77,12 +97,13 @@ function writeResult({ rows, fields, tag }: PipelineResult, arrayMode: boolean) 
   };
 }
 
-export function writeResults({ batch, arrayMode }: NeonRequest, results: readonly PipelineResult[]): string {
+export function writeResults({ begin, arrayMode }: NeonRequest, results: readonly StatementResult[]): string {
   const written = results.map((result) => writeResult(result, arrayMode));
-  return JSON.stringify(batch ? { results: written } : written[0]);
+  return JSON.stringify(begin ? { results: written } : written[0]);
 }
 
 export function writeError(error: unknown): string {
   const source = error as Record<string, unknown>;
-  return JSON.stringify(Object.fromEntries(ERROR_FIELDS.map((name) => [name, source[name] ?? null])));
+  const fields = Object.fromEntries(ERROR_FIELDS.map((name) => [name, source[name] ?? null]));
+  return JSON.stringify({ ...fields, code: source.code ?? '', severity: source.severity ?? '' });
 }

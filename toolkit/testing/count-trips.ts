@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 
-// The messages after which a client waits for the server: Sync, Flush, and a simple Query.
+// The messages that have the server answer: Sync, Flush, and a simple Query. A client waits unless it sends more with them.
 const WAITS = [...'SHQ'].map((type) => type.charCodeAt(0));
 
 export interface CountingProxy {
@@ -13,22 +13,25 @@ export interface CountingProxy {
   stop(): Promise<void>;
 }
 
-/** Calls `onMessage` with the type of each message in a client's stream. */
-function messageReader(onMessage: (type: number) => void): (chunk: Buffer) => void {
+/** Takes each piece of a client's stream, and tells whether it ends with a message that asks for an answer. */
+function waitDetector(): (chunk: Buffer) => boolean {
   let header = Buffer.alloc(0);
   let toSkip = 0;
   // The startup message has a length, but no type.
   let typeBytes = 0;
+  let type = 0;
   return (chunk) => {
     let rest = header.length > 0 ? Buffer.concat([header, chunk]) : chunk;
     while (rest.length >= toSkip + typeBytes + 4) {
       rest = rest.subarray(toSkip);
-      if (typeBytes) onMessage(rest.readUInt8());
+      if (typeBytes) type = rest.readUInt8();
       toSkip = typeBytes + Math.max(4, rest.readInt32BE(typeBytes));
       typeBytes = 1;
     }
+    const endsMessage = rest.length === toSkip;
     header = Buffer.from(rest.subarray(toSkip));
     toSkip = Math.max(0, toSkip - rest.length);
+    return endsMessage && WAITS.includes(type);
   };
 }
 
@@ -39,12 +42,10 @@ export async function startCountingProxy(databaseUrl: string): Promise<CountingP
   let trips = 0;
   const server = createServer({ noDelay: true }, (client) => {
     const postgres = connect({ host: target.hostname, port: Number(target.port || 5432), noDelay: true });
-    client.on(
-      'data',
-      messageReader((type) => {
-        if (WAITS.includes(type)) trips++;
-      }),
-    );
+    const waits = waitDetector();
+    client.on('data', (chunk: Buffer) => {
+      if (waits(chunk)) trips++;
+    });
     for (const [from, to] of [
       [client, postgres],
       [postgres, client],

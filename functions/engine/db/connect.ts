@@ -14,7 +14,9 @@ let latest: { url: string; endpoint: string | undefined; database: Database } | 
 function hyperdrive(connectionString: string): Database {
   // Loaded on first use, so that a Worker on Neon never starts `pg`.
   return {
-    transact: async (...args) => (await import('./pg.ts')).connectionDatabase(connectionString).transact(...args),
+    maxParameters: 65_534,
+    lacksAdvisoryLocks: true,
+    transact: async (...args) => (await import('./hyperdrive.ts')).transactOn(connectionString, ...args),
   };
 }
 

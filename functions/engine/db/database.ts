@@ -12,6 +12,7 @@ export type Rows = (string | null)[][];
 export interface Database {
   /** The most in one statement, where that is less than Postgres's own 65,535. */
   readonly maxParameters?: number;
+  readonly lacksAdvisoryLocks?: boolean;
   /**
    * Runs the statements in order, in one transaction and one round trip, and gives the rows of each.
    * Rejects with Postgres's error fields (`code`, `constraint`, ...) if one fails, and gives up after `deadline` ms.

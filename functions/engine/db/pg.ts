@@ -1,26 +1,22 @@
-// Any Postgres over TCP, through `pg`: a pool on Node, a connection for each request in a Worker.
-import pg from 'pg';
-import type { Database, Rows, Statement } from './database.ts';
+// Any Postgres from Node, on a pool of connections that keep their statements prepared.
+import type pg from 'pg';
+import type { Database, Rows } from './database.ts';
 import { withDeadline } from './deadline.ts';
+import { unsent } from './outage.ts';
 import { isPostgresError, runPipeline } from './pg-pipeline.ts';
 
 // `pg` reports a lost socket twice: to the running query, and as an event that ends the process if nobody listens.
-function ignore() {}
+function ignore(): void {}
 
-async function rowsOf(client: pg.ClientBase, statements: readonly Statement[], prepare: boolean): Promise<Rows[]> {
-  const results = await runPipeline(client, statements, { prepare });
-  return results.map((result) => result.rows);
-}
-
-/** Runs on a pool's connections, and keeps statements prepared on them. The caller ends the pool. */
+/** The caller ends the pool. */
 export function poolDatabase(pool: pg.Pool): Database {
   pool.on('error', ignore);
   return {
     transact(statements, deadline) {
-      let expired = false;
+      let [expired, isSent] = [false, false];
       let held: pg.PoolClient | undefined;
 
-      function release(broken: boolean) {
+      function release(broken: boolean): void {
         // A broken client keeps the listener: its socket may still report.
         if (!broken) held?.off('error', ignore);
         held?.release(broken);
@@ -30,9 +26,10 @@ export function poolDatabase(pool: pg.Pool): Database {
       async function run(): Promise<Rows[]> {
         const client = await pool.connect();
         held = client.on('error', ignore);
+        // Once the caller has been told that this failed, it must not start.
+        isSent = !expired;
         try {
-          // The caller has been told that this failed, so it must not start now.
-          return expired ? [] : await rowsOf(client, statements, true);
+          return isSent ? await runPipeline(client, statements, { prepare: true }) : [];
         } catch (error) {
           if (!isPostgresError(error)) release(true);
           throw error;
@@ -41,25 +38,13 @@ export function poolDatabase(pool: pg.Pool): Database {
         }
       }
 
-      return withDeadline(run(), deadline, () => {
+      const abandon = (): void => {
         expired = true;
         release(true);
+      };
+      return withDeadline(run(), deadline, abandon).catch((error: unknown) => {
+        throw isSent ? error : unsent(error);
       });
-    },
-  };
-}
-
-/** Connects for each transaction and prepares nothing: for Hyperdrive, which does the pooling. */
-export function connectionDatabase(connectionString: string): Database {
-  return {
-    async transact(statements, deadline) {
-      const client = new pg.Client({ connectionString }).on('error', ignore);
-      const work = client.connect().then(() => rowsOf(client, statements, false));
-      try {
-        return await withDeadline(work, deadline, () => client.connection.stream.destroy());
-      } finally {
-        client.end().catch(ignore);
-      }
     },
   };
 }

@@ -7,6 +7,7 @@ import type { Model, Resource } from '../model/resource.ts';
 import { blank } from '../query/parse-body.ts';
 import { sharedId } from '../query/row-source.ts';
 import type { Values } from '../query/tree.ts';
+import { NOT_MADE, outageError, outageOf, unavailable } from './outage.ts';
 
 export interface PostgresError {
   readonly code: string;
@@ -41,12 +42,6 @@ export function postgresError(error: unknown): PostgresError | undefined {
   const { code } = (error ?? {}) as { code?: unknown };
   // Five characters too, but Node's: EPIPE, EPERM.
   return typeof code === 'string' && /^[^E][0-9A-Z]{4}$/.test(code) ? (error as PostgresError) : undefined;
-}
-
-/** The connection failed or was ended, so a write may or may not have been committed. */
-export function isLost(error: unknown): boolean {
-  const code = postgresError(error)?.code;
-  return code === undefined ? (error as Error).name !== 'TimeoutError' : /^(08|57P0)/.test(code);
 }
 
 /** Postgres rolled the transaction back, and another try can succeed. */
@@ -100,13 +95,6 @@ function suspects(error: PostgresError, { values }: FailedWork): string[] {
   // An array's items are quoted in its text.
   const quoted = sent.filter(([, text]) => `"${text}"`.includes(culprit));
   return [...new Set((quoted.length > 0 ? quoted : sent).map(([field]) => field.name))];
-}
-
-function unavailable(reason: string, isUnsure: boolean): ApiError {
-  const advice = isUnsure
-    ? 'The write may or may not have been made: send it again with the same Idempotency-Key, or check first.'
-    : 'Try again shortly.';
-  return new ApiError('DATABASE_UNAVAILABLE', `The database is not available. ${advice}`, { retryAfter: 1, reason });
 }
 
 export function timedOut(reason: string): ApiError {
@@ -186,8 +174,9 @@ function faultOfFilter(error: PostgresError, work: FailedWork): string | undefin
 
 export function translateError(thrown: unknown, work: FailedWork): ApiError {
   if (thrown instanceof ApiError) return thrown;
-  const error = postgresError(thrown);
-  if (!error) return unavailable(isLost(thrown) ? 'connection failed' : 'no answer in time', work.writes);
+  const outage = outageOf(thrown);
+  if (outage) return outageError(outage, work.writes);
+  const error = thrown as PostgresError;
   const { code, constraint = '' } = error;
   const reason = `SQLSTATE ${code}`;
   if (work.conflicts && Object.hasOwn(work.conflicts, constraint))
@@ -201,7 +190,7 @@ export function translateError(thrown: unknown, work: FailedWork): ApiError {
   const filter = faultOfFilter(error, work);
   if (filter) return new ApiError('INVALID_FILTER', filter, { reason });
   if (code === '21000' && !error.where && work.resource?.isView === false) return sharedId();
-  if (/^(08|25006|28|3D|40|53|57|58)/.test(code)) return unavailable(reason, work.writes && isLost(error));
+  if (/^(25006|28|3D|40|53|57|58)/.test(code)) return unavailable(reason, work.writes ? NOT_MADE : undefined);
   if (code === '55000' && error.message.includes('materialized view')) {
     const message = 'A materialized view has not been populated. Run `REFRESH MATERIALIZED VIEW` on it.';
     return new ApiError('MISCONFIGURED', message, { reason: error.message });

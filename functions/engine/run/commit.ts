@@ -2,6 +2,7 @@
 //
 //   [policy lock]  stamp  [reserve the key]  [lock rows]  each query's statements  [move the revision]  [store the results]
 
+import { UNGUARDED } from '../access/grants.ts';
 import type { StampMismatch } from '../access/policy-cache.ts';
 import { badToken } from '../auth/authenticate.ts';
 import type { Statement } from '../db/database.ts';
@@ -11,11 +12,12 @@ import { NEVER, type RowData } from '../query/tree.ts';
 import { createBuilder, type Param } from '../sql/builder.ts';
 import { insertKey, releaseKey, storeResults, sweep } from '../sql/idempotency.ts';
 import { lockRows } from '../sql/lock-rows.ts';
-import { compileStamp, findStoredLines, hasStamp, moveRevision, POLICY_LOCK } from '../sql/stamp.ts';
+import { compileStamp, findStoredLines, hasStamp, moveRevision } from '../sql/stamp.ts';
+import { takeTurns } from '../sql/take-turns.ts';
 import { selectRows, send, signalIn } from './send.ts';
 import type { RequestState } from './state.ts';
 import type { AnyQuery, Transaction } from './transaction.ts';
-import { inBatch, valuesIn, writes } from './transaction.ts';
+import { inBatch, locksOf, valuesIn, writes } from './transaction.ts';
 
 export interface Result {
   /** JSON text, or null for a query that gives none. */
@@ -37,6 +39,14 @@ function policyWrites({ compiled }: Transaction): AnyQuery<RowData>[] {
 
 function addsInheritance(query: AnyQuery<RowData>): boolean {
   return valuesIn(query).some((row) => [...row].some(([{ name }, value]) => name === 'ptype' && value === 'g'));
+}
+
+/** Sent before the stamp, it makes changes to inheritance take turns: two that are each sound can form a circle. */
+function policyLock(state: RequestState): readonly Statement<Param>[] {
+  const { limits, model } = state.engine;
+  const b = createBuilder({ grants: UNGUARDED, limits, index: 0, locks: locksOf(state) });
+  if (model.engineTables.policies) takeTurns(b, model.engineTables.policies, ['inheritance']);
+  return b.finish().statements;
 }
 
 /** A delete by id needs no grant to find nothing, so it must not be a way to have responses stored. */
@@ -69,7 +79,7 @@ export async function commit(state: RequestState, transaction: Transaction): Pro
   const revision = changed.length > 0 && last?.kind !== 'fail' ? model.engineTables.policyRevision : undefined;
 
   const statements = [
-    ...(changed.some(addsInheritance) ? [POLICY_LOCK] : []),
+    ...(changed.some(addsInheritance) ? policyLock(state) : []),
     stampOf(state, transaction),
     ...(key ? [insertKey(key)] : []),
     ...rowLocks(state, transaction),

@@ -1,6 +1,7 @@
 // One transaction to the database, within the request's deadline, tried again only when that cannot double a write.
 import type { Rows, Statement } from '../db/database.ts';
-import { isLost, isTransient, postgresError, timedOut, translateError } from '../db/translate-error.ts';
+import { outageOf } from '../db/outage.ts';
+import { isTransient, postgresError, timedOut, translateError } from '../db/translate-error.ts';
 import { budgetOf } from '../limits.ts';
 import { bind } from '../sql/bind.ts';
 import type { Param } from '../sql/builder.ts';
@@ -9,6 +10,8 @@ import type { RequestState } from './state.ts';
 
 const MAX_ROLLBACKS = 3;
 const PAUSE_MS = 25;
+/** A read's pauses while a compute wakes. */
+const WAKING_MS = [100, 200, 400, 800, 1600];
 /** Postgres keeps to the deadline itself. This much later, it is taken to have gone quiet. */
 const GRACE_MS = 1000;
 
@@ -21,6 +24,15 @@ export function signalIn(thrown: unknown): string | undefined {
   const at = nonce && error?.code === '22P02' ? error.message.indexOf(nonce) : -1;
   // What follows is the closing quotation mark of the server's language.
   return at < 0 ? undefined : /^(?:\[.*\]|[\w:]+)/s.exec(error?.message.slice(at + (nonce?.length ?? 0)) ?? '')?.[0];
+}
+
+/** How long to pause before the next try, if there is to be one. */
+function pauseAfter(error: unknown, tries: number, writes: boolean): number | undefined {
+  // Transactions that collided would collide again if they came back together.
+  if (isTransient(error)) return tries <= MAX_ROLLBACKS ? Math.random() * PAUSE_MS * 2 ** tries : undefined;
+  const kind = writes ? undefined : outageOf(error)?.kind;
+  if (kind === 'waking') return WAKING_MS[tries - 1];
+  return tries === 1 && (kind === 'lost' || kind === 'refused') ? 0 : undefined;
 }
 
 export async function send(
@@ -42,10 +54,8 @@ export async function send(
       // The first statement is the time limit, as is each that repeats it.
       return rows.filter((_, i) => timed[i] !== timed[0]);
     } catch (error) {
-      const again = isTransient(error) ? tries <= MAX_ROLLBACKS : !writes && tries === 1 && isLost(error);
-      if (!again) throw error;
-      // Transactions that collided would collide again if they came back together.
-      const pauseMs = isTransient(error) ? Math.random() * PAUSE_MS * 2 ** tries : 0;
+      const pauseMs = pauseAfter(error, tries, writes);
+      if (pauseMs === undefined || usage.databaseMs() + pauseMs >= budgetOf(engine.limits).ms) throw error;
       await usage.wait(new Promise((resolve) => setTimeout(resolve, pauseMs)));
     }
   }

@@ -70,7 +70,12 @@ export function createTransaction(
   return { snapshot, queries, key, batched, metered, writes: queries.some(writes), checksSkipped, compiled: [], used };
 }
 
-function optionsFor({ engine }: RequestState, transaction: Transaction, query: AnyQuery): CompileOptions {
+export function locksOf({ engine, database }: RequestState): CompileOptions['locks'] {
+  return database.lacksAdvisoryLocks ? (engine.model.engineTables.idempotencyKeys ?? 'table') : 'advisory';
+}
+
+function optionsFor(state: RequestState, transaction: Transaction, query: AnyQuery): CompileOptions {
+  const { engine } = state;
   const { snapshot, key, batched, metered } = transaction;
   const own = query.kind === 'raw' && query.as ? engine.policyCache.snapshot(query.as) : undefined;
   const isGuarded = query.kind !== 'raw' && query.kind !== 'fail' && !query.unguarded;
@@ -81,6 +86,7 @@ function optionsFor({ engine }: RequestState, transaction: Transaction, query: A
     index: transaction.compiled.length,
     atomic: transaction.writes || batched || key !== undefined,
     metered,
+    locks: locksOf(state),
     checksSkipped: transaction.checksSkipped,
     recorded: key !== undefined && transaction.writes,
     callerId: query.kind === 'raw' ? query.callerId : undefined,

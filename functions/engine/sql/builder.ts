@@ -5,6 +5,7 @@ import type { Statement } from '../db/database.ts';
 import type { ApiError } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { FieldType } from '../model/field-type.ts';
+import type { Resource } from '../model/resource.ts';
 import type { CallerParam, Value } from '../query/tree.ts';
 
 /** Stands for the isolate's nonce, a random text, which tells a raised signal from an error that echoes someone's text. */
@@ -34,6 +35,8 @@ export interface CompileOptions {
   readonly metered?: boolean;
   /** A trigger skipped a write when the transaction last ran, so its writes find out what became of their rows. */
   readonly checksSkipped?: boolean;
+  /** How `takeTurns` locks. Default: advisory. A resource is the table of idempotency keys. */
+  readonly locks?: 'advisory' | 'table' | Resource | undefined;
   /** The result is kept under an Idempotency-Key. */
   readonly recorded?: boolean;
   /** SQL for the caller's id, while the caller's own row is still being made. */

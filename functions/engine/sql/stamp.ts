@@ -67,12 +67,6 @@ export function compileStamp(model: Model, caller: Caller, stamp: Stamp): Statem
 
 export const PING: Statement<Param> = { text: 'select 1', params: [] };
 
-/** Sent before the stamp, it makes changes to inheritance take turns: two that are each sound can form a circle. */
-export const POLICY_LOCK: Statement<Param> = {
-  text: "select pg_advisory_xact_lock(hashtextextended('rowgate policy', 0))",
-  params: [],
-};
-
 /** Tells every isolate that the stored lines have changed. */
 export function moveRevision(table: Resource): Statement<Param> {
   const text = `insert into ${table.sql} (id, revision) values (1, gen_random_uuid()) on conflict (id) do update set revision = excluded.revision`;

@@ -4,7 +4,8 @@ import pg from 'pg';
 import { createTestDatabase, type TestDatabase } from 'rowgate/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import type { Database } from '../../../functions/engine/db/database.ts';
-import { connectionDatabase, poolDatabase } from '../../../functions/engine/db/pg.ts';
+import { transactOn } from '../../../functions/engine/db/hyperdrive.ts';
+import { poolDatabase } from '../../../functions/engine/db/pg.ts';
 
 let server: TestDatabase;
 let pool: pg.Pool;
@@ -19,6 +20,7 @@ beforeAll(async () => {
 });
 afterAll(() => pool.end().then(server.drop));
 
+const connectionDatabase = (url) => ({ transact: (...args) => transactOn(url, ...args) });
 const run = (database: Database, texts: string[], deadline = 30_000) =>
   database.transact(
     texts.map((text) => ({ text, params: [] })),

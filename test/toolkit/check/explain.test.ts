@@ -20,8 +20,7 @@ async function explain(words, more?) {
   const [action, name, field, id] = words.split(/[ .]/);
   const resource = engine.model.resources.get(name);
   return withConnection(url, (client) => {
-    const transact = async (statements) =>
-      (await runPipeline(client, statements, { prepare: false })).map(({ rows }) => rows);
+    const transact = (statements) => runPipeline(client, statements, { prepare: false });
     const state = {
       engine,
       caller: { id: 'eve', roles: [], claims: {} },

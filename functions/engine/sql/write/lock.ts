@@ -8,6 +8,7 @@ import { reachesOtherRows } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
 import type { AliasedRow } from '../condition.ts';
 import { aliasRow, visible } from '../condition.ts';
+import { takeTurns } from '../take-turns.ts';
 import type { KeyedTable } from './parts.ts';
 import { fieldsIn, OLD_ROWS, returningKey } from './parts.ts';
 
@@ -69,24 +70,16 @@ function equalityName(part: Condition): string | undefined {
   return type.kind === 'text' ? `${name}=${letters}` : name;
 }
 
-function advisoryLock(b: Builder, mode: '' | '_shared', ...name: readonly unknown[]): string {
-  return `pg_advisory_xact_lock${mode}(hashtextextended(${b.param(JSON.stringify(name))}::text, 0))`;
-}
-
 /**
  * Makes upserts of one row take turns, so that the second sees what the first created. A `where` of equalities locks those
  * values. Any other could mean the same as any of them, so it takes its turn with all of the table's upserts.
  */
 export function lockUpsert(b: Builder, { resource }: KeyedTable, where: Condition): void {
   const names = (where.kind === 'and' ? where.parts : [where]).map(equalityName);
-  const locks =
-    names.length === 0 || names.includes(undefined)
-      ? [advisoryLock(b, '', resource.sql)]
-      : [advisoryLock(b, '_shared', resource.sql), advisoryLock(b, '', resource.sql, ...[...new Set(names)].sort())];
-  b.add(`select ${locks.join(', ')}`);
+  takeTurns(b, resource, names.length === 0 || names.includes(undefined) ? undefined : [...new Set(names)].sort());
 }
 
 /** The same from either end of the link. */
 export function lockLink(b: Builder, link: Link, id: readonly string[]): void {
-  b.add(`select ${advisoryLock(b, '', link.resource.sql, ...[link.parent.id, id].toSorted())}`);
+  takeTurns(b, link.resource, [link.parent.id, id].toSorted());
 }
