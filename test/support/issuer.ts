@@ -4,8 +4,12 @@ import { createServer } from 'node:http';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 
 export async function newKey(alg = 'ES256', kid = crypto.randomUUID()) {
-  const { publicKey, privateKey } = await generateKeyPair(alg);
+  const { publicKey, privateKey } = await generateKeyPair(alg, { extractable: true });
   return { alg, kid, publicKey, privateKey, jwk: { ...(await exportJWK(publicKey)), kid } };
+}
+
+export function signWith({ alg, kid, privateKey }, claims) {
+  return new SignJWT(claims).setProtectedHeader({ alg, kid }).sign(privateKey);
 }
 
 export async function startIssuer(name = 'https://issuer.example.test/') {
@@ -27,11 +31,9 @@ export async function startIssuer(name = 'https://issuer.example.test/') {
       jwksUrl: `http://127.0.0.1:${server.address().port}/`,
       rolesClaim: 'roles',
     },
-    sign(claims, { alg, kid, privateKey } = issuer.keys[0]) {
+    sign(claims, key = issuer.keys[0]) {
       const exp = Math.floor(Date.now() / 1000) + 24 * 3600;
-      return new SignJWT({ iss: name, aud: 'api', exp, jti: crypto.randomUUID(), ...claims })
-        .setProtectedHeader({ alg, kid })
-        .sign(privateKey);
+      return signWith(key, { iss: name, aud: 'api', exp, jti: crypto.randomUUID(), ...claims });
     },
     stop() {
       server.close();

@@ -1,45 +1,84 @@
-// A token -> a caller.
-import { decodeJwt, errors } from 'jose';
+// A request's token -> a caller.
+import { decodeJwt } from 'jose';
 import QuickLRU from 'quick-lru';
 import type { Env } from '../db/connect.ts';
-import { ApiError, ConfigurationError } from '../errors.ts';
+import { ApiError, ConfigurationError, quote } from '../errors.ts';
 import { type Caller, GUEST } from '../model/caller.ts';
-import { type Issuer, type Issuers, trustIssuers } from './issuers.ts';
+import { findToken, type SentToken } from './find-token.ts';
+import { CLOCK_TOLERANCE_SECONDS, type Issuer, type Issuers, trustIssuers, type Verifier } from './issuers.ts';
 import { OWN_ISSUER, requireSecret, verifyOwnToken } from './own-tokens.ts';
+import { invalidToken, refusalOf } from './refusal.ts';
+
+export { badToken } from './refusal.ts';
 
 export type IssuerList = readonly Issuer[] | ((env: Env) => readonly Issuer[]);
 
-export type Authenticate = (token: string | undefined, env: Env) => Caller | Promise<Caller>;
+export interface Authenticate {
+  /** `inUrl` is the parameter `access_token`. */
+  (request: Request, inUrl: unknown, env: Env): Caller | Promise<Caller>;
+  /** The headers besides `Authorization` that can carry a token. Without `env`, those that are known so far. */
+  headers(env?: Env): readonly string[];
+}
+
+interface Verified {
+  readonly caller: Caller;
+  readonly header: string | undefined;
+  readonly secret: string | undefined;
+  readonly until: number;
+}
 
 const MAX_TOKEN_LENGTH = 16 * 1024;
 const MAX_CACHED_LENGTH = 2048;
 /** A key that its issuer has withdrawn outlives the key cache by at most this. */
 const RECHECK_MS = 60_000;
 
-export function badToken(why: string): ApiError {
-  return new ApiError('INVALID_TOKEN', `The token ${why}. Log in again, or send the request without it.`);
+function claimedIssuer(token: string): string {
+  if (token.length > MAX_TOKEN_LENGTH) throw invalidToken(`the token is longer than ${MAX_TOKEN_LENGTH} characters`);
+  try {
+    const { iss } = decodeJwt(token);
+    return typeof iss === 'string' ? iss : '';
+  } catch {
+    throw invalidToken('the token is not a signed JWT');
+  }
 }
 
-async function verify(token: string, secret: string | undefined, issuers: Issuers): Promise<Caller> {
-  let caller: Caller | undefined;
-  try {
-    // The unverified issuer only picks the verifier, which then insists on it.
-    const { iss = '' } = token.length > MAX_TOKEN_LENGTH ? {} : decodeJwt(token);
-    if (iss !== OWN_ISSUER || secret === undefined) caller = await issuers.verifiers.get(iss)?.(token);
-    else caller = await verifyOwnToken(secret, token);
-  } catch (error) {
-    if (error instanceof ApiError) throw error;
-    if (error instanceof errors.JWTExpired) throw badToken('has expired');
+function verifierFor(iss: string, secret: string | undefined, issuers: Issuers): Verifier {
+  if (iss === OWN_ISSUER && secret !== undefined) {
+    return {
+      header: undefined,
+      async verify(token) {
+        const caller = await verifyOwnToken(secret, token);
+        issuers.refuseReserved(caller.id ?? '', OWN_ISSUER);
+        return caller;
+      },
+    };
   }
-  if (!caller || (caller.session && issuers.isReserved(caller.id ?? ''))) throw badToken('is not valid');
-  return caller;
+  const verifier = issuers.verifiers.get(iss);
+  if (verifier) return verifier;
+  // The commonest slip. The token's own `iss` is a stranger's text, and stays out of the log.
+  const near = [...issuers.verifiers.keys()].find((name) => name === `${iss}/` || `${name}/` === iss);
+  throw invalidToken(`the claim \`iss\` ${near ? 'differs by a slash at its end' : 'names no trusted issuer'}`, near);
+}
+
+async function verify({ token, header }: SentToken, secret: string | undefined, issuers: Issuers): Promise<Caller> {
+  // The unverified issuer only picks the verifier, which then insists on it.
+  const iss = claimedIssuer(token);
+  const verifier = verifierFor(iss, secret, issuers);
+  if (verifier.header !== header)
+    throw invalidToken(`the token belongs in the header ${quote(verifier.header ?? 'authorization')}`, iss);
+  return verifier.verify(token).catch((error: unknown) => {
+    throw refusalOf(error, iss);
+  });
+}
+
+function cachedUntil({ claims, session }: Caller): number {
+  const expires = Number(claims.exp) * 1000;
+  return session ? expires : Math.min(expires + CLOCK_TOLERANCE_SECONDS * 1000, Date.now() + RECHECK_MS);
 }
 
 export function createAuthenticate(list: IssuerList, hasAccounts: boolean): Authenticate {
   let issuers = typeof list === 'function' ? undefined : trustIssuers(list, hasAccounts);
-  const verified = new QuickLRU<string, { caller: Caller; secret: string | undefined; until: number }>({
-    maxSize: 2000,
-  });
+  const verified = new QuickLRU<string, Verified>({ maxSize: 2000 });
 
   const issuersFor = (env: Env): Issuers => {
     try {
@@ -50,19 +89,29 @@ export function createAuthenticate(list: IssuerList, hasAccounts: boolean): Auth
     }
   };
 
-  return (token, env) => {
+  function authenticate(request: Request, inUrl: unknown, env: Env): Caller | Promise<Caller> {
     const secret = hasAccounts ? requireSecret(env.JWT_SECRET) : undefined;
     const trusted = issuersFor(env);
-    if (token === undefined) return GUEST;
+    const sent = findToken(request, inUrl, trusted.headers);
+    if (!sent) return GUEST;
+    const { token, header } = sent;
     const known = verified.get(token);
-    if (known && known.secret === secret && Date.now() < known.until) return known.caller;
-    return verify(token, secret, trusted).then((caller) => {
-      const until = Math.min(
-        Number(caller.claims.exp) * 1000,
-        caller.session ? Number.POSITIVE_INFINITY : Date.now() + RECHECK_MS,
-      );
-      if (token.length <= MAX_CACHED_LENGTH) verified.set(token, { caller, secret, until });
+    if (known && known.header === header && known.secret === secret && Date.now() < known.until) return known.caller;
+    return verify(sent, secret, trusted).then((caller) => {
+      if (token.length <= MAX_CACHED_LENGTH)
+        verified.set(token, { caller, header, secret, until: cachedUntil(caller) });
       return caller;
     });
-  };
+  }
+
+  function headers(env?: Env): readonly string[] {
+    try {
+      return (env ? issuersFor(env) : issuers)?.headers ?? [];
+    } catch {
+      // Then nobody is let in, and `authenticate` says why.
+      return [];
+    }
+  }
+
+  return Object.assign(authenticate, { headers });
 }

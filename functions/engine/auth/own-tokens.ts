@@ -3,6 +3,7 @@ import { jwtVerify, SignJWT } from 'jose';
 import { ApiError } from '../errors.ts';
 import { type Caller, isNamedRole } from '../model/caller.ts';
 import { isStorable } from '../model/validators.ts';
+import { invalidToken } from './refusal.ts';
 
 export const OWN_ISSUER = 'rowgate';
 export const TOKEN_SECONDS = 6 * 60 * 60;
@@ -46,7 +47,7 @@ async function keyOf(secret: string): Promise<CryptoKey> {
 }
 
 /** Whether its session is still open is for the stamp to say. */
-export async function verifyOwnToken(secret: string, token: string): Promise<Caller | undefined> {
+export async function verifyOwnToken(secret: string, token: string): Promise<Caller> {
   const { payload } = await jwtVerify(token, await keyOf(secret), {
     algorithms: ['HS256'],
     issuer: OWN_ISSUER,
@@ -54,7 +55,8 @@ export async function verifyOwnToken(secret: string, token: string): Promise<Cal
     requiredClaims: ['exp', 'sub', 'sid'],
   });
   const { sub, sid, assigned } = payload;
-  if (typeof sub !== 'string' || typeof sid !== 'string' || !UUID.test(sid)) return undefined;
+  if (typeof sub !== 'string' || typeof sid !== 'string' || !UUID.test(sid))
+    throw invalidToken('the claim `sub` or `sid` is malformed', OWN_ISSUER);
   const assignedHint = Array.isArray(assigned) ? assigned.filter(isNamedRole).filter(isStorable) : [];
   return { id: sub, claims: payload, roles: [], session: sid, assignedHint };
 }

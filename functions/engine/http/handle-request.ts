@@ -1,7 +1,6 @@
 // The HTTP side of a request: authenticate, parse, execute, respond. `execute` has the stages in between.
 
 import { appContext } from '../app/context.ts';
-import { badToken } from '../auth/authenticate.ts';
 import { databaseFor, type Env } from '../db/connect.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
 import { cannotHonour } from '../run/idempotency.ts';
@@ -14,14 +13,6 @@ import { type LogFields, logFailure, respondWithFailure } from './report-failure
 import { requestIdOf } from './request-id.ts';
 import { type HttpRequest, type HttpResponse, isSafe, type Route } from './route.ts';
 import { idempotencyKey, runRequest } from './run-request.ts';
-
-/** LoopBack's clients send the token bare, or as `access_token` in the URL. */
-function tokenOf(header: string | null, parameter: unknown): string | undefined {
-  if (header && parameter !== undefined) throw badToken('is given both in the header and in the URL');
-  // A copy, since the token is cached, and V8 keeps a whole URL alive for the sake of a slice of it.
-  if (parameter !== undefined) return typeof parameter === 'string' ? structuredClone(parameter) : '';
-  return header ? header.replace(/^Bearer +/i, '') : undefined;
-}
 
 async function respond(
   engine: Engine,
@@ -37,7 +28,7 @@ async function respond(
   const { access_token: inUrl, ...parameters } = parseQueryString(queryString, engine.limits);
 
   const database = databaseFor(env);
-  const caller = await engine.authenticate(tokenOf(headers.get('authorization'), inUrl), env);
+  const caller = await engine.authenticate(raw, inUrl, env);
   const state: RequestState = {
     engine,
     caller,
@@ -90,7 +81,7 @@ export async function handleRequest(engine: Engine, route: Route | Error, raw: R
   const headers: Record<string, string> = {
     // `private` keeps one caller's rows out of shared caches. `no-cache` has their own ask again, which an ETag makes cheap.
     'Cache-Control': isSafe(raw.method) && status < 400 ? 'private, no-cache' : 'no-store',
-    Vary: 'Authorization',
+    Vary: ['Authorization', ...engine.authenticate.headers(env)].join(', '),
     'X-Request-Id': requestId,
     'Server-Timing': `db;dur=${Math.round(usage.databaseMs())};desc="trips: ${usage.trips}", total;dur=${Math.round(performance.now() - started)}`,
     ...(body !== undefined && { 'Content-Type': 'application/json; charset=utf-8' }),

@@ -28,14 +28,22 @@ export class CallerValue {
   }
 }
 
+/** Any key on the way may have dots in it. The shortest key that leads to a value is taken. */
+function valueAt(value: unknown, path: readonly string[]): unknown {
+  if (path.length === 0) return value;
+  if (typeof value !== 'object' || value === null) return undefined;
+  for (let parts = 1; parts <= path.length; parts++) {
+    const key = path.slice(0, parts).join('.');
+    if (!Object.hasOwn(value, key)) continue;
+    const found = valueAt((value as Record<string, unknown>)[key], path.slice(parts));
+    if (found !== undefined) return found;
+  }
+  return undefined;
+}
+
 /** A claim by its whole name, which may have dots in it, or else by its path. */
 export function claimOf(claims: Readonly<Record<string, unknown>>, name: string): unknown {
-  let value: unknown = claims;
-  for (const key of Object.hasOwn(claims, name) ? [name] : name.split('.')) {
-    if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return undefined;
-    value = (value as Record<string, unknown>)[key];
-  }
-  return value;
+  return Object.hasOwn(claims, name) ? claims[name] : valueAt(claims, name.split('.'));
 }
 
 /**

@@ -1,6 +1,7 @@
 // The engine -> its OpenAPI 3.1 document. It says what exists, not who may use it: the policy can change at any time.
 import type { Accounts } from '../accounts/options.ts';
 import type { Method } from '../app/methods.ts';
+import type { Env } from '../db/connect.ts';
 import type { Resource } from '../model/resource.ts';
 import type { Engine } from '../run/state.ts';
 import { ACCOUNTS_TAG, API_TAG, describeAccounts, describeApiRoutes } from './describe-built-ins.ts';
@@ -52,7 +53,7 @@ function shownResources({ methods, accounts }: DescribedApi, served: readonly Re
   return new Set([...served, ...links, ...results, ...(accounts ? [accounts.users] : [])]);
 }
 
-export function buildDocument(engine: DescribedApi, info: DocumentInfo): object {
+export function buildDocument(engine: DescribedApi, info: DocumentInfo, env?: Env): object {
   const { model, methods, accounts, limits } = engine;
   const served = [...model.resources.values()].filter((resource) => resource.public);
   const operations = [
@@ -65,12 +66,15 @@ export function buildDocument(engine: DescribedApi, info: DocumentInfo): object 
   for (const resource of shownResources(engine, served))
     Object.assign(components.schemas, resourceSchemas(resource, limits));
   for (const method of methods) Object.assign(components.schemas, methodSchemas(method));
+  const headers = engine.authenticate.headers(env);
+  const schemes = Object.fromEntries(headers.map((name) => [`header.${name}`, { type: 'apiKey', in: 'header', name }]));
+  components.securitySchemes = { ...components.securitySchemes, ...schemes };
   const resources = [...served, ...methods.map(({ resource }) => resource)].map(({ name }) => name).sort();
   return {
     openapi: '3.1.0',
     info: { title: 'Rowgate API', version: '1.0.0', ...info },
     // A token is optional: whether a guest is let in is for the policy to say.
-    security: [{ bearer: [] }, {}],
+    security: [...Object.keys(components.securitySchemes).map((name) => ({ [name]: [] })), {}],
     tags: [...new Set([...(accounts ? [ACCOUNTS_TAG] : []), ...resources, API_TAG])].map((name) => ({ name })),
     paths: pathsOf(operations),
     components,

@@ -1,8 +1,12 @@
-import { exportSPKI, SignJWT, UnsecuredJWT } from 'jose';
+import { generateKeyPairSync } from 'node:crypto';
+import { exportJWK, exportPKCS8, exportSPKI, SignJWT, UnsecuredJWT } from 'jose';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
 import { newKey, startIssuer } from '../../support/issuer.ts';
+import { RUNTIME } from '../../support/start-api.ts';
 import { letTimePass } from '../access/fixtures/control.ts';
 import { startNotes } from '../access/fixtures/start-notes.ts';
+import { CERTIFICATE, SIGNED_BY_CERTIFICATE } from './certificate.ts';
+import { outcomeOf } from './outcome.ts';
 
 const POLICY = `p, $everyone, tags, read, allow
 p, $holder, badges, read, allow
@@ -33,6 +37,7 @@ const [firstKey] = issuer.keys;
 const now = () => Math.floor(Date.now() / 1000);
 const statusOf = async (token, path = '/members') => (await api.request('GET', path, { token: await token })).status;
 const ids = async (path, token) => (await api.request('GET', path, { token: await token })).body.map(({ id }) => id);
+const outcome = async (token, headers?) => outcomeOf(api, 'GET', '/members', { token: await token, headers });
 const trusting = (...issuers) => app.restart(POLICY, { issuers });
 
 beforeEach(() => {
@@ -45,7 +50,7 @@ describe('a token is 401, even on a public route, if it is', () => {
   const signed = (changes, key?) => issuer.sign({ ...claims(), ...changes }, key);
   test.each(
     Object.entries({
-      expired: () => signed({ exp: now() - 1 }),
+      expired: () => signed({ exp: now() - 5 }),
       'not yet valid': () => signed({ nbf: now() + 300 }),
       'without an expiry': () => signed({ exp: undefined }),
       'without a subject': () => signed({ sub: undefined }),
@@ -177,6 +182,21 @@ describe("an issuer's keys", () => {
     expect(await statusOf(issuer.sign({ sub: '1' }))).toBe(200);
   });
 
+  test.skipIf(RUNTIME === 'node')(
+    "are fetched by each request that lacks them, so none waits for another's fetch",
+    async () => {
+      const stalled = new Promise((resolve) => {
+        issuer.failure = (_, response) => resolve(response);
+      });
+      const first = statusOf(issuer.sign({ sub: '1' }));
+      const fetching = await stalled;
+      issuer.failure = undefined;
+      expect([await statusOf(issuer.sign({ sub: '2' })), issuer.fetches]).toEqual([200, 2]);
+      fetching.writeHead(500).end();
+      expect([await first, await statusOf(issuer.sign({ sub: '3' }))]).toEqual([503, 200]);
+    },
+  );
+
   test('outlast an outage only as long as they are cached', async () => {
     const token = await issuer.sign({ sub: '1' });
     await statusOf(token);
@@ -188,7 +208,241 @@ describe("an issuer's keys", () => {
   });
 });
 
+describe('`require`', () => {
+  const { audience: _, ...withoutAudience } = issuer.trust;
+  test.each([
+    [
+      { azp: 'web' },
+      [{ azp: 'web', aud: undefined }, { azp: ['x', 'web'] }],
+      [{}, { azp: 'Web' }, { azp: 'x web' }, { azp: [] }],
+    ],
+    [
+      { azp: ['web', 'app'], v: 2 },
+      [{ azp: 'app', v: 2 }],
+      [{ azp: 'app' }, { azp: 'app', v: '2' }, { azp: 'x', v: 2 }],
+    ],
+    [{ anon: false }, [{ anon: false }], [{}, { anon: null }, { anon: 0 }, { anon: 'false' }, { anon: true }]],
+    [
+      { v: 0, org: null },
+      [{ v: 0 }, { v: 0, org: null }],
+      [
+        { v: 0, org: '' },
+        { v: 0, org: false },
+        { v: 0, org: [null, 'a'] },
+      ],
+    ],
+    [{ scope: 'read' }, [{ scope: 'openid read' }, { scope: ['read'] }], [{ scope: 'read:all' }]],
+    [
+      { 'a.b.c': 1 },
+      [{ a: { b: { c: 1 } } }, { a: { b: {}, 'b.c': 1 } }, { 'a.b': { c: 1 } }],
+      [{ a: null }, { a: { b: { c: 2 }, 'b.c': 1 } }],
+    ],
+    [
+      { 'https://example.test/app.plan': 'paid' },
+      [{ 'https://example.test/app': { plan: 'paid' } }],
+      [{ plan: 'paid' }],
+    ],
+    [{ 'constructor.name': 'Object' }, [], [{}]],
+  ])('%j stands in for the audience', async (require, passing, failing) => {
+    await trusting({ ...withoutAudience, require });
+    for (const claims of [...passing, ...failing])
+      expect(await statusOf(issuer.sign({ sub: '1', ...claims })), JSON.stringify(claims)).toBe(
+        passing.includes(claims) ? 200 : 401,
+      );
+  });
+
+  test('leaves an audience in force', async () => {
+    await trusting({ ...issuer.trust, require: { azp: 'web' } });
+    const statuses = [{ azp: 'web' }, { azp: 'web', aud: 'other' }, {}].map((claims) =>
+      statusOf(issuer.sign({ sub: '1', ...claims })),
+    );
+    expect(await Promise.all(statuses)).toEqual([200, 401, 401]);
+  });
+
+  test.each([{}, { require: { org: null } }, { require: { azp: ['web', null] } }])(
+    '%j cannot stand in for it',
+    async (more) => {
+      await expect(trusting({ ...withoutAudience, ...more })).rejects.toThrow('in place of `audience`');
+    },
+  );
+});
+
+describe("an issuer's own header", () => {
+  const ORIGIN = 'https://app.example.test';
+  const proxied = { ...second.trust, prefix: 'second:', header: 'X-Assertion' };
+  const badges = async (headers, token?) =>
+    (await api.request('GET', '/badges', { headers, token })).body.map(({ id }) => id);
+  beforeEach(() => app.restart(POLICY, { issuers: [issuer.trust, proxied], cors: [ORIGIN] }));
+
+  test("carries that issuer's tokens and no others, even once they are cached", async () => {
+    const [usual, own] = [await issuer.sign({ sub: '7' }), await second.sign({ sub: '7' })];
+    expect([
+      await badges({ 'x-assertion': own }),
+      await badges({ 'x-assertion': `Bearer ${own}` }),
+      await badges({}, usual),
+    ]).toEqual([[4], [4], [3]]);
+    expect(await outcome(own)).toMatch(/^401 .* belongs in the header `x-assertion`/);
+    expect(await statusOf(undefined, `/tags?access_token=${own}`)).toBe(401);
+    expect(await outcome(undefined, { 'x-assertion': usual })).toMatch(/^401 .* belongs in the header `authorization`/);
+  });
+
+  test('yields to `Authorization`, and is no fallback for it', async () => {
+    const own = await second.sign({ sub: '7' });
+    const headers = { 'x-assertion': own };
+    expect([await badges(headers, await issuer.sign({ sub: '7' })), await badges(headers, own)]).toEqual([[3], [4]]);
+    expect(await outcome('opaque', headers)).toMatch(/^401/);
+  });
+
+  test("is refused beside another issuer's, and is a guest's when empty", async () => {
+    await trusting({ ...issuer.trust, header: 'X-Other' }, proxied);
+    const headers = { 'x-other': await issuer.sign({ sub: '7' }), 'x-assertion': await second.sign({ sub: '7' }) };
+    expect(await outcome(undefined, headers)).toBe('401 the token is given both in `x-other` and in `x-assertion`');
+    expect(await outcomeOf(api, 'GET', '/tags', { headers: { 'x-other': '' } })).toBe('200');
+  });
+
+  test('can be `Authorization`, which changes nothing', async () => {
+    await trusting({ ...issuer.trust, header: 'Authorization' });
+    expect(await statusOf(issuer.sign({ sub: '7' }))).toBe(200);
+  });
+
+  test('is in `Vary`, in a preflight and in the OpenAPI document', async () => {
+    expect((await api.request('GET', '/tags')).headers.get('vary')).toBe('Authorization, x-assertion, Origin');
+    const asked = {
+      origin: ORIGIN,
+      'access-control-request-method': 'GET',
+      'access-control-request-headers': 'x-assertion',
+    };
+    const { headers } = await fetch(`${api.url}/tags`, { method: 'OPTIONS', headers: asked });
+    expect([headers.get('access-control-allow-headers'), headers.get('access-control-allow-credentials')]).toEqual([
+      'x-assertion',
+      null,
+    ]);
+    const { security, components } = await (await fetch(`${api.url}/openapi.json`)).json();
+    expect(security).toEqual([{ bearer: [] }, { 'header.x-assertion': [] }, {}]);
+    expect(components.securitySchemes['header.x-assertion']).toEqual({
+      type: 'apiKey',
+      in: 'header',
+      name: 'x-assertion',
+    });
+  });
+
+  test('does not let another site post a form as the user', async () => {
+    await app.restart('p, $authenticated, notes, report, allow', { issuers: [proxied] });
+    const token = await second.sign({ sub: '7' });
+    const post = async (headers, body?) =>
+      (await api.request('POST', '/report', { headers: { 'x-assertion': token, ...headers }, body })).status;
+    for (const from of [
+      { 'sec-fetch-site': 'cross-site' },
+      { 'sec-fetch-site': 'same-site' },
+      { origin: ORIGIN },
+      { origin: 'null' },
+    ])
+      expect([await post(from), await post(from, new URLSearchParams()), await post(from, {})]).toEqual([
+        403, 403, 204,
+      ]);
+    for (const from of [{}, { 'sec-fetch-site': 'same-origin' }, { origin: api.url }])
+      expect(await post(from)).toBe(204);
+  });
+});
+
+const rsa = await newKey('RS256');
+const pem = await exportSPKI(rsa.publicKey);
+const privateJwk = await exportJWK(rsa.privateKey);
+const privatePem = await exportPKCS8(rsa.privateKey);
+
+describe('keys in code', () => {
+  const given = (keys) => trusting({ ...issuer.trust, jwksUrl: undefined, keys });
+  test.each(
+    Object.entries({
+      'a JWKS': { keys: [firstKey.jwk, rsa.jwk] },
+      'a JWK': rsa.jwk,
+      'a JWK without an id': { ...rsa.jwk, kid: undefined },
+      'JSON text with a byte-order mark': `\uFEFF${JSON.stringify({ keys: [rsa.jwk] }, null, 2)}\r\n`,
+      PEM: pem,
+      'PEM from Windows': `\uFEFF${pem.replaceAll('\n', '\r\n')}\r\n`,
+      'PEM on one line': pem.replaceAll('\n', ''),
+      'PEM with spaces for line breaks': pem.replaceAll('\n', ' '),
+      'PEM with escaped line breaks': pem.replaceAll('\n', '\\n'),
+    }),
+  )('can be %s, and nothing is fetched', async (_, keys) => {
+    await given(keys);
+    const token = await issuer.sign({ sub: '1' }, rsa);
+    const altered = (await issuer.sign({ sub: '2' }, rsa)).replace(/[^.]+$/, token.split('.')[2]);
+    expect([await statusOf(token), await statusOf(altered), issuer.fetches]).toEqual([200, 401, 0]);
+  });
+
+  test('can be several without ids, each of which is tried', async () => {
+    const keys = [firstKey, await newKey(), await newKey('EdDSA')];
+    const pems = await Promise.all(keys.map(({ publicKey }) => exportSPKI(publicKey)));
+    for (const form of [pems, pems.join('\n')]) {
+      await given(form);
+      for (const key of keys) expect(await statusOf(issuer.sign({ sub: '1' }, key))).toBe(200);
+      expect(await outcome(issuer.sign({ sub: '1' }, await newKey()))).toMatch(/^401 .*signature does not match/);
+      expect(await outcome(issuer.sign({ sub: '1', aud: 'other' }, keys[1]))).toMatch(/^401 .*`aud`/);
+    }
+  });
+
+  test('can be a certificate', async () => {
+    await given(CERTIFICATE);
+    expect(await statusOf(SIGNED_BY_CERTIFICATE)).toBe(200);
+  });
+
+  test.each([
+    ['a private JWK', { keys: [rsa.jwk, privateJwk] }, 'public keys only'],
+    ['a private JWK as text', JSON.stringify(privateJwk), 'public keys only'],
+    ['a private PEM', `${pem}\n${privatePem}`, 'public keys only'],
+    ['a symmetric JWK', { kty: 'oct', k: 'sensitive' }, 'public keys only'],
+    ['a shared secret', 'sensitive', 'unreadable'],
+    ['broken JSON', '{"k": sensitive}', 'unreadable'],
+    ['a PEM that is cut off', `${pem}\n${pem.slice(0, 100)}`, 'unreadable'],
+    ['a PEM that has lost a line', pem.replace(/\n.*/, ''), 'unreadable'],
+    ['a JWK without its numbers', { kty: 'RSA' }, 'unreadable'],
+    ['an empty set', { keys: [] }, 'empty'],
+    ['an empty text', '', 'empty'],
+    [
+      'a short RSA key',
+      generateKeyPairSync('rsa', { modulusLength: 1024 }).publicKey.export({ format: 'jwk' }),
+      '2048 bits',
+    ],
+  ])('cannot be %s', async (_, keys, problem) => {
+    const { message } = await given(keys).catch((error) => error);
+    expect(message).toContain(problem);
+    expect(message).not.toMatch(/sensitive|MII/);
+  });
+});
+
+test('the log says why a token was refused, and holds nothing of the token', async () => {
+  const name = issuer.trust.issuer;
+  await trusting({ ...issuer.trust, require: { azp: 'web' } });
+  const signed = (claims, key?) => issuer.sign({ sub: 'sensitive', azp: 'web', ...claims }, key);
+  const critical = Buffer.from('{"alg":"ES256","crit":["sensitive"],"sensitive":1}').toString('base64url');
+  for (const [token, reason] of [
+    ['sensitive', 'the token is not a signed JWT'],
+    [signed({ iss: 'sensitive' }), 'the claim `iss` names no trusted issuer'],
+    [signed({ iss: name.slice(0, -1) }), `${name}: the claim \`iss\` differs by a slash at its end`],
+    [signed({ aud: 'sensitive' }), `${name}: the claim \`aud\` has no accepted value`],
+    [signed({ azp: 'sensitive' }), `${name}: the claim \`azp\` has no accepted value`],
+    [signed({ exp: undefined }), `${name}: the claim \`exp\` is missing`],
+    [signed({ exp: 1 }), `${name}: the token has expired`],
+    [signed({ sub: ['sensitive'] }), `${name}: the claim \`sub\` holds no usable id`],
+    [signed({}, { ...firstKey, kid: 'sensitive' }), `${name}: no key has the token's key id and algorithm`],
+    [(await signed({})).replace(/^[^.]+/, critical), `${name}: the token is malformed`],
+  ])
+    expect(await outcome(token)).toBe(`401 ${reason}`);
+  expect(api.logs.join()).not.toMatch(/sensitive|eyJ/);
+  const { body } = await api.request('GET', '/tags', { token: await signed({ azp: 'other' }) });
+  expect(body.error.message).toMatch(/^The token is not valid\./);
+});
+
 test.each([
+  [[{ require: {} }], 'at least one claim'],
+  [[{ require: ['azp'] }], 'at least one claim'],
+  [[{ require: { azp: '' } }], 'needs a value for `azp`'],
+  [[{ require: { azp: [] } }], 'needs a value for `azp`'],
+  [[{ require: { o: { id: 'a' } } }], 'a nested claim is written as "a.b"'],
+  [[{ header: 'X-Token: ' }], 'the name of a header'],
+  [[{ header: 'Cookie' }], 'the name of a header'],
+  [[{ keys: 'any' }], 'only one of them'],
   [[{ audience: '' }], 'needs both `issuer` and `audience`'],
   [[{ audience: [''] }], 'needs both `issuer` and `audience`'],
   [[{ jwksUrl: 'keys.json' }], 'needs an https `jwksUrl`'],

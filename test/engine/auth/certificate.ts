@@ -1,0 +1,14 @@
+// Node cannot make a certificate. This one is from `openssl req -x509 -newkey ed25519`, and its private key is gone.
+export const CERTIFICATE = `-----BEGIN CERTIFICATE-----
+MIIBUTCCAQOgAwIBAgIUO+pYutWrzwdrKAgMh5cpcxcGgwwwBQYDK2VwMB4xHDAa
+BgNVBAMME2lzc3Vlci5leGFtcGxlLnRlc3QwHhcNMjYxMjIxMDMzMzA2WhcNMjYx
+MjIyMDMzMzA2WjAeMRwwGgYDVQQDDBNpc3N1ZXIuZXhhbXBsZS50ZXN0MCowBQYD
+K2VwAyEA/sZwhqQK9xfz/m2WqzjQK06k0r5IGhVtvaMFa8vYRqOjUzBRMB0GA1Ud
+DgQWBBRgKBHIOrL9gaZHV4momKMTVOIv+jAfBgNVHSMEGDAWgBRgKBHIOrL9gaZH
+V4momKMTVOIv+jAPBgNVHRMBAf8EBTADAQH/MAUGAytlcANBAIQUfwIJmZijzhbi
+Q9zP8jG58iRvO4uB2RWyjH3xlwmwBWbQu3PrmiwiKMIohkl7fk6R4TsvRCk+Y1AT
+VKIdIgw=
+-----END CERTIFICATE-----`;
+
+export const SIGNED_BY_CERTIFICATE =
+  'eyJhbGciOiJFZERTQSJ9.eyJpc3MiOiJodHRwczovL2lzc3Vlci5leGFtcGxlLnRlc3QvIiwiYXVkIjoiYXBpIiwic3ViIjoiMSIsImV4cCI6OTk5OTk5OTk5OX0.OEYB1o_F_5qBJkm0X37aJug2VMm7A8jjMMFOV28r1mxNkpnB_Vs7gJjpGklwd-q2d9KOyiKiWymnBw2wwk6HDA';
