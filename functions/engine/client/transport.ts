@@ -37,6 +37,17 @@ export type Send = (request: Sent) => Promise<Received>;
 
 const PASSING = [502, 503, 504];
 const LONGEST_WAIT_MS = 10_000;
+/** Cloudflare takes 16 KB, and Node as much for the URL and the headers together. */
+export const LONGEST_URL = 15_000;
+/** The `Link` in the answer repeats the URL and adds a cursor, and Node's `fetch` takes 16 KB of headers. */
+const LONGEST_PAGED_URL = 8000;
+
+/** A request's answer in the body of `POST /batch`. */
+interface Wrapped {
+  readonly status: number;
+  readonly body: unknown;
+  readonly headers?: { readonly Link?: string };
+}
 
 function pause(attempt: number, error: unknown, signal: AbortSignal | undefined): Promise<void> {
   const asked = isRequestError(error) ? (error.retryAfter ?? 0) * 1000 : 0;
@@ -62,31 +73,50 @@ function isKeyRefusal(error: unknown): boolean {
   return isRequestError(error, 'BAD_REQUEST') && error.message.startsWith('`Idempotency-Key` cannot be honoured');
 }
 
+function nextIn(link: string | null | undefined): string | undefined {
+  return /<[^>?]*(\?[^>]*)>; *rel="next"/.exec(link ?? '')?.[1];
+}
+
+function unwrap({ status, body, headers }: Wrapped, outer: Response): Received {
+  if (status >= 300) throw new RequestError(new Response(null, { status, headers: outer.headers }), '');
+  return { value: status === 204 ? undefined : body, next: nextIn(headers?.Link) };
+}
+
 export function createTransport({ url, token, retries = 2, fetch: own }: TransportOptions): Send {
   const root = url.replace(/\/+$/, '');
 
-  async function attempt(target: string, init: RequestInit): Promise<Received> {
+  async function attempt(target: string, init: RequestInit, isWrapped: boolean): Promise<Received> {
     const response = await (own ?? fetch)(target, init);
     const text = await response.text();
     const isJson = response.headers.get('Content-Type')?.includes('json');
     if (!response.ok || (text !== '' && !isJson)) throw new RequestError(response, text);
-    const next = /<[^>?]*(\?[^>]*)>; *rel="next"/.exec(response.headers.get('Link') ?? '')?.[1];
-    return { value: text === '' ? undefined : parseExact(text), next };
+    const value = text === '' ? undefined : parseExact(text);
+    return isWrapped ? unwrap(value as Wrapped, response) : { value, next: nextIn(response.headers.get('Link')) };
   }
 
   return async ({ method, path, query = '', body, signal, idempotencyKey, headers: given }) => {
+    const url = root + path + query;
+    // Measured as it is sent, with its escapes. In a browser the root may be relative.
+    const isLong =
+      new URL(url, 'http://localhost').href.length > (method === 'GET' && query ? LONGEST_PAGED_URL : LONGEST_URL);
+    const sent = isLong ? { request: { method, path: path + query, body } } : body;
     const headers = new Headers(given);
     const bearer = typeof token === 'function' ? await token() : token;
     if (bearer) headers.set('Authorization', `Bearer ${bearer}`);
-    if (body !== undefined) headers.set('Content-Type', 'application/json');
+    if (sent !== undefined) headers.set('Content-Type', 'application/json');
     if (idempotencyKey !== undefined) headers.set('Idempotency-Key', idempotencyKey);
     const addsKey = method !== 'GET' && Boolean(bearer) && retries > 0 && !headers.has('Idempotency-Key');
     if (addsKey) headers.set('Idempotency-Key', randomKey());
-    const init = { method, headers, signal: signal ?? null, body: body === undefined ? null : stringify(body) };
+    const init = {
+      method: isLong ? 'POST' : method,
+      headers,
+      signal: signal ?? null,
+      body: sent === undefined ? null : stringify(sent),
+    };
 
     for (let turn = 0; ; turn++) {
       try {
-        return await attempt(root + path + query, init);
+        return await attempt(isLong ? `${root}/batch` : url, init, isLong);
       } catch (error) {
         signal?.throwIfAborted();
         // A route that refuses the key has done nothing. It gets the request once, without one.

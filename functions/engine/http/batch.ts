@@ -1,4 +1,4 @@
-// `POST /batch`: several requests as one transaction.
+// `POST /batch`: several requests as one transaction, or a single request that is too long for a URL.
 
 import { ApiError, quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
@@ -9,13 +9,15 @@ import { asApiError } from '../unexpected-error.ts';
 import {
   type HttpRequest,
   type HttpResponse,
+  isSafe,
   NO_CONTENT,
   type ParsedRequest,
+  type Route,
   refusePreconditions,
   refuseUnknownParameters,
 } from './route.ts';
 import type { Router } from './router.ts';
-import { runRequest } from './run-request.ts';
+import { runRequest, runRoute } from './run-request.ts';
 
 const KEYS = ['method', 'path', 'body', 'headers'];
 const HEADERS = ['if-match', 'if-none-match', 'content-type', 'accept'];
@@ -35,7 +37,7 @@ function headersOf(headers: unknown): Map<string, string> {
   return new Map(entries);
 }
 
-function parseItem(state: RequestState, router: Router, root: string, item: unknown): ParsedRequest {
+function readItem(state: RequestState, router: Router, root: string, item: unknown): [Route, HttpRequest] {
   if (
     !isPlainObject(item) ||
     typeof item.method !== 'string' ||
@@ -51,16 +53,10 @@ function parseItem(state: RequestState, router: Router, root: string, item: unkn
   const [, path = '', queryString = ''] = /^([^?]*)\??(.*)$/s.exec(item.path) ?? [];
   const route = router.find(method, path);
   if (!route) throw router.notFound(method, path);
-  if (!('parse' in route)) {
-    throw new ApiError(
-      'BAD_REQUEST',
-      `${quote(route.template)} cannot be part of a batch, since it does more than run statements.`,
-    );
-  }
   const headers = headersOf(item.headers ?? {});
   const parameters = parseQueryString(queryString, state.engine.limits);
   if ('access_token' in parameters) throw invalid("Every request in a batch runs under the batch's own token.");
-  const parsed = route.parse(state, {
+  const request: HttpRequest = {
     method,
     address: root + path,
     queryString,
@@ -68,8 +64,23 @@ function parseItem(state: RequestState, router: Router, root: string, item: unkn
     body: item.body ?? undefined,
     isForm: false,
     header: (name) => headers.get(name.toLowerCase()),
-  });
-  return method === 'HEAD' ? { ...parsed, respond: (results) => ({ status: parsed.respond(results).status }) } : parsed;
+  };
+  return [route, request];
+}
+
+function notStatements({ template }: Route): ApiError {
+  return new ApiError(
+    'BAD_REQUEST',
+    `${quote(template)} cannot be part of a batch, since it does more than run statements.`,
+  );
+}
+
+function parseItem(state: RequestState, route: Route, request: HttpRequest): ParsedRequest {
+  if (!('parse' in route)) throw notStatements(route);
+  const parsed = route.parse(state, request);
+  return request.method === 'HEAD'
+    ? { ...parsed, respond: (results) => ({ status: parsed.respond(results).status }) }
+    : parsed;
 }
 
 function itemJson({ status, body = 'null', headers }: HttpResponse): string {
@@ -77,18 +88,42 @@ function itemJson({ status, body = 'null', headers }: HttpResponse): string {
   return `{"status":${status},"body":${body}${headers?.Link ? `,"headers":${JSON.stringify(headers)}` : ''}}`;
 }
 
+/** Runs a request as if it had come by itself, with the outer request's headers. */
+async function runAlone(
+  state: RequestState,
+  route: Route,
+  item: HttpRequest,
+  outer: HttpRequest,
+): Promise<HttpResponse> {
+  const isRead = isSafe(item.method);
+  // Above all no login, which would get past a proxy's rate limit on its path.
+  if (!isRead && !('parse' in route)) throw notStatements(route);
+  const request: HttpRequest = {
+    ...item,
+    body: isRead ? undefined : item.body,
+    header: (name) => item.header(name) ?? outer.header(name),
+  };
+  const response = await runRoute(state, route, request);
+  // A link is as long as the request, so it goes in the body alone.
+  const { Link: _, ...headers } = response.headers ?? {};
+  return { status: 200, headers, body: itemJson(item.method === 'HEAD' ? { status: response.status } : response) };
+}
+
 export async function runBatch(state: RequestState, router: Router, request: HttpRequest): Promise<HttpResponse> {
   const { limits } = state.engine;
   refuseUnknownParameters(request, []);
+  const root = request.address.replace(/\/batch\/?$/i, '');
+  if (isPlainObject(request.body) && Object.keys(request.body).join() === 'request' && !request.isForm) {
+    return runAlone(state, ...readItem(state, router, root, request.body.request), request);
+  }
   refusePreconditions(request);
   if (!Array.isArray(request.body)) throw invalid('The body is not an array.');
   if (request.body.length > limits.batchRequests)
     throw overLimit(limits, 'batchRequests', 'The batch has too many requests');
-  const root = request.address.replace(/\/batch\/?$/i, '');
   const items: ParsedRequest[] = [];
   for (const item of request.body) {
     try {
-      items.push(parseItem(state, router, root, item));
+      items.push(parseItem(state, ...readItem(state, router, root, item)));
     } catch (error) {
       // It keeps its place, since a request before it may fail first.
       items.push({ queries: [{ kind: 'fail', error: asApiError(error) }], respond: () => NO_CONTENT });

@@ -2,11 +2,11 @@
 
 import { execute } from '../app/execute.ts';
 import { ApiError } from '../errors.ts';
-import { parseKey } from '../run/idempotency.ts';
+import { cannotHonour, parseKey } from '../run/idempotency.ts';
 import type { RequestState } from '../run/state.ts';
 import { writes } from '../run/transaction.ts';
 import { afterCommit } from './after-commit.ts';
-import type { HttpRequest, HttpResponse, ParsedRequest } from './route.ts';
+import type { HttpRequest, HttpResponse, ParsedRequest, Route } from './route.ts';
 import { isSafe } from './route.ts';
 
 export function idempotencyKey(request: HttpRequest): string | undefined {
@@ -37,5 +37,18 @@ export async function runRequest(
     return replayed ? { ...response, headers: { ...response.headers, 'Idempotent-Replayed': 'true' } } : response;
   } catch (error) {
     throw parsed.queries.some(writes) ? afterCommit(error) : error;
+  }
+}
+
+/** Gives the response of a route of either kind. */
+export async function runRoute(state: RequestState, route: Route, request: HttpRequest): Promise<HttpResponse> {
+  if ('parse' in route) return runRequest(state, request, route.parse(state, request));
+  if (route.honoursKey) return route.handle(state, request);
+  if (idempotencyKey(request) !== undefined) throw cannotHonour('this route is not a single transaction');
+  try {
+    return await route.handle(state, request);
+  } catch (error) {
+    // This also waits for a write that is still under way, which would otherwise commit after the answer.
+    throw (await Promise.all(state.usage.commits)).includes(true) ? afterCommit(error) : error;
   }
 }

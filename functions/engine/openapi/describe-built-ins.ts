@@ -29,7 +29,7 @@ export function describeAccounts({ users, logins, signupFields }: Accounts): Des
       ...at('POST', 'signup'),
       summary: 'Create an account',
       requestBody: body(objectOf({ ...newUser, password: NEW_PASSWORD }, [...required, 'password'])),
-      responses: { ...ok('The new user', ref(users.name)), ...failures(403, ...BODY_FAILURES) },
+      responses: { ...ok('The new user', ref(users.name)), ...failures(403, 429, ...BODY_FAILURES) },
     },
     {
       ...at('POST', 'login'),
@@ -75,11 +75,14 @@ export function describeApiRoutes(engine: Engine): Described[] {
       operationId: 'batch',
       tags: [API_TAG],
       summary: 'Run several requests as one transaction',
-      description: 'The first failure is the answer, with its place in `details.index`, and nothing is written.',
+      description:
+        'The first failure is the answer, with its place in `details.index`, and nothing is written. A request that is too long for a URL can be sent alone, as `request`.',
       parameters: keyParameter(engine),
-      requestBody: body({ ...arrayOf(request), maxItems: engine.limits.batchRequests }),
+      requestBody: body({
+        anyOf: [{ ...arrayOf(request), maxItems: engine.limits.batchRequests }, objectOf({ request }, ['request'])],
+      }),
       responses: {
-        ...ok('The answer to each request', arrayOf(response)),
+        ...ok('The answer to each request', { anyOf: [arrayOf(response), response] }),
         ...failures(403, 404, 412, ...BODY_FAILURES),
       },
     },

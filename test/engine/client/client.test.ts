@@ -1,8 +1,9 @@
 import { build } from 'esbuild';
 import { createClient, isRequestError } from 'rowgate/client';
-import { afterAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { parseExact } from '../../../functions/engine/client/json.ts';
 import { startApi } from '../../support/start-api.ts';
+import { param } from '../../support/start-fixture.ts';
 
 const api = await startApi({
   worker: 'test/engine/openapi/fixtures/worker.ts',
@@ -101,6 +102,85 @@ test('sends nothing that JSON or a URL would turn into something wider', async (
     await expect(samples.related('x,y', 'sizes').deleteById(id)).rejects.toThrow('cannot be an id');
   }
   expect(api.trips()).toBe(before);
+});
+
+describe('a request that is too long for a URL', () => {
+  const names = [...'abcdefg'].map((letter) => `long ${letter}`);
+  // Over the 128 KB that Cloudflare allows for a response's headers, as a `Link` would be.
+  const padding = Array.from({ length: 700 }, (_, i) => `${i} ${"é'&".repeat(20)}`);
+  const sent = [];
+  const watched = connect({
+    token,
+    fetch: async (url, init) => {
+      const response = await checked(url, init);
+      sent.push({ method: init.method, tag: response.headers.get('etag') });
+      return response;
+    },
+  });
+  const rows = watched.resource('größen$');
+  const related = watched.resource('samples').related('parent', 'sizes');
+  const among = (list) => ({ name: { inq: list } });
+  const outcome = (promise) =>
+    promise.catch(({ status, code, message, details }) => ({ status, code, message, details }));
+
+  beforeAll(async () => {
+    await samples.create({ id: 'parent' });
+    for (const name of names) await related.create({ name });
+  });
+
+  test.each(
+    Object.entries({
+      find: (list) => rows.find({ where: among(list), order: 'name DESC' }),
+      pages: (list) => Array.fromAsync(rows.pages({ where: among(list), limit: 3, skip: 1 })),
+      findOne: (list) => rows.findOne({ where: among(list) }),
+      'findOne of no row': (list) => rows.findOne({ where: { ...among(list), id: 0 } }),
+      findById: (list) =>
+        watched
+          .resource('samples')
+          .findById('parent', { include: { relation: 'sizes', scope: { where: among(list), limit: 2 } } }),
+      count: (list) => rows.count(among(list)),
+      exists: (list) => watched.request('GET', `/samples/parent/exists?${param('where', { id: { nin: list } })}`),
+      "a relation's rows": (list) => related.find({ where: among(list) }),
+      "a relation's count": (list) => related.count(among(list)),
+      "a method's pages": (list) => Array.fromAsync(watched.pages('GET /named', { names: list })),
+      'a method with a handler': async (list) =>
+        (await watched.call('GET /echo/{word}', { word: 'a/b', tags: list })).tags.slice(0, 7),
+      'a bad filter': (list) => outcome(rows.find({ where: among(list), order: 'nmae' })),
+      'bad input': (list) => outcome(watched.call('GET /echo/{word}', { word: 'a', tags: list, tree: {} })),
+      'a tag that still holds': (list) =>
+        outcome(rows.findOne({ where: among(list) }, { headers: { 'If-None-Match': '*' } })),
+    }),
+  )('gives the same as a short one: %s', async (_, read) => {
+    sent.length = 0;
+    const short = await read(names);
+    const asGets = sent.splice(0);
+    expect(await read([...names, ...padding])).toEqual(short);
+    expect(new Set(asGets.map(({ method }) => method))).toEqual(new Set(['GET']));
+    expect(sent).toEqual(asGets.map(({ tag }) => ({ method: 'POST', tag })));
+  });
+
+  test('pages at every length around the change from GET to POST', async () => {
+    for (const length of [7700, 7850, 8000, 14_800, 16_200]) {
+      expect(await rows.find({ where: among([...names, 'x'.repeat(length)]) })).toHaveLength(7);
+    }
+  });
+
+  test('is tried again, and a write then happens once', async () => {
+    const replays = [];
+    const fetch = async (url, init) => {
+      const response = await checked(url, init);
+      if (replays.push(response.headers.get('idempotent-replayed')) % 2) throw new TypeError('fetch failed');
+      return response;
+    };
+    const where = among(['long a', ...padding]);
+    expect(await connect({ fetch }).resource('größen$').count(where)).toBe(1);
+    expect(await connect({ fetch, token }).resource('größen$').updateAll(where, { name: 'changed' })).toBe(1);
+    expect(replays).toEqual([null, null, null, 'true']);
+  });
+
+  test("can be a handler's DELETE", async () => {
+    expect(await watched.call('DELETE /named', { names: padding })).toEqual({ count: 700 });
+  });
 });
 
 describe('when a response is lost', () => {
