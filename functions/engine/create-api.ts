@@ -10,6 +10,7 @@ import { allowOrigins } from './http/allow-origins.ts';
 import { runBatch } from './http/batch.ts';
 import { handleRequest } from './http/handle-request.ts';
 import { health } from './http/health.ts';
+import { urlRefusal } from './http/long-url.ts';
 import { requestIdOf } from './http/request-id.ts';
 import { isSafe, type Route } from './http/route.ts';
 import { createRouter, type Router } from './http/router.ts';
@@ -99,6 +100,8 @@ export function createApi<S extends object>(options: ApiOptions<S>): Hono {
   const api = app.basePath(options.basePath?.replace(/\/$/, '') || '/');
   if (options.cors?.length) api.use(allowOrigins(options.cors));
   api.all('*', (c, next) => {
+    const refusal = urlRefusal(c.req.url, (c.env ?? {}) as Env);
+    if (refusal) return respond(c, refusal);
     const [root, path] = splitPath(c, baseRoutePath(c));
     const page = isSafe(c.req.method) && pages.get(path);
     if (page) return show(c, page, root);

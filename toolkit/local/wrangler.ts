@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { LIMIT_URLS } from '../../functions/engine/http/long-url.ts';
 import { readDevVars } from './dev-vars.ts';
 import { freePort } from './ports.ts';
 import { signal, tether } from './processes.ts';
@@ -15,7 +16,12 @@ export interface Wrangler {
 
 export async function startWrangler(port: number, onExit: () => void): Promise<Wrangler> {
   const bin = join(dirname(createRequire(import.meta.url).resolve('wrangler/package.json')), 'bin/wrangler.js');
-  const flags = ['--ip=127.0.0.1', `--port=${port}`, `--inspector-port=${await freePort()}`];
+  const flags = [
+    '--ip=127.0.0.1',
+    `--port=${port}`,
+    `--inspector-port=${await freePort()}`,
+    `--var=${LIMIT_URLS}:true`,
+  ];
   const grouped = process.platform !== 'win32';
   const child = spawn(process.execPath, [bin, 'dev', ...flags, '--show-interactive-dev-session=false'], {
     detached: grouped,

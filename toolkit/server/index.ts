@@ -1,14 +1,15 @@
 // `rowgate/node`: the same app on a Node server, with a pool of connections to any Postgres.
 import { once } from 'node:events';
-import type { Server } from 'node:http';
+import type { IncomingMessage, Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { serve as listen } from '@hono/node-server';
 import pg from 'pg';
 import { DATABASE, type Env } from '../../functions/engine/db/connect.ts';
 import { poolDatabase } from '../../functions/engine/db/pg.ts';
 import { fetchExplorerAsset } from './explorer-assets.ts';
+import { type LoginLimitOptions, limitLogins } from './limit-logins.ts';
 
-export interface ServeOptions {
+export interface ServeOptions extends LoginLimitOptions {
   /** Default: 8787. With 0, any free port. */
   readonly port?: number;
   /** Default: 127.0.0.1. */
@@ -44,9 +45,14 @@ export async function loadApp(file = 'functions/worker.ts'): Promise<App> {
 export async function serve(app: App, options: ServeOptions = {}): Promise<RunningServer> {
   const { port = 8787, hostname = '127.0.0.1', env = process.env, poolSize = 10 } = options;
   if (!env.DATABASE_URL) throw new Error('DATABASE_URL is not set. Set it to a Postgres URL.');
+  const withLoginLimit = await limitLogins(options);
   const pool = new pg.Pool({ connectionString: env.DATABASE_URL, max: poolSize, connectionTimeoutMillis: 10_000 });
   const bindings = { ...env, ASSETS: { fetch: fetchExplorerAsset }, [DATABASE]: poolDatabase(pool) };
-  const server = listen({ fetch: (request) => app.fetch(request, bindings), port, hostname }) as Server;
+  const server = listen({
+    fetch: (request, { incoming }) => app.fetch(request, withLoginLimit(bindings, incoming as IncomingMessage)),
+    port,
+    hostname,
+  }) as Server;
   try {
     await once(server, 'listening');
   } catch (error) {

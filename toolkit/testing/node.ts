@@ -3,23 +3,29 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { extname } from 'node:path';
 import { createInterface } from 'node:readline';
+import { LOGIN_RATE_LIMIT } from '../../functions/engine/accounts/rate-limit.ts';
+import { LIMIT_URLS } from '../../functions/engine/http/long-url.ts';
+import { readWranglerConfig } from '../server/wrangler-config.ts';
 import { startCountingProxy } from './count-trips.ts';
+import { rateLimitsFor } from './rate-limits.ts';
 import type { Runtime } from './runtime.ts';
-import { readWranglerConfig } from './wrangler-config.ts';
 
 const CHILD = new URL(`node-child${extname(import.meta.url)}`, import.meta.url);
 
-export const nodeWithPool: Runtime = async ({ worker, databaseUrl, env, log }) => {
+export const nodeWithPool: Runtime = async (options) => {
+  const { worker, databaseUrl, env, log } = options;
+  const loginRateLimit = (await rateLimitsFor(options))[LOGIN_RATE_LIMIT]?.simple ?? false;
   const { vars } = await readWranglerConfig();
   const proxy = await startCountingProxy(databaseUrl);
-  const child = fork(CHILD, { silent: true, execArgv: [] });
+  // Node would refuse a long URL by itself, with a bare 431 and no advice.
+  const child = fork(CHILD, { silent: true, execArgv: ['--max-http-header-size=131072'] });
   const exited = once(child, 'exit');
   for (const input of [child.stdout, child.stderr]) if (input) createInterface({ input }).on('line', log);
   async function stop() {
     child.kill('SIGKILL');
     await Promise.all([exited, proxy.stop()]);
   }
-  child.send({ worker, env: { ...vars, DATABASE_URL: proxy.url, ...env } });
+  child.send({ worker, loginRateLimit, env: { [LIMIT_URLS]: 'true', ...vars, DATABASE_URL: proxy.url, ...env } });
   const [started] = await Promise.race([once(child, 'message'), exited.then(() => [{ failure: 'it exited' }])]);
   if (started.url) return { url: started.url, trips: proxy.trips, stop };
   await stop();

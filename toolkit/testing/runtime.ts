@@ -6,6 +6,8 @@ export interface RuntimeOptions {
   readonly databaseUrl: string;
   /** The app's variables. One that is `undefined` is left unset, even if the runtime would set it. */
   readonly env: Readonly<Record<string, string | undefined>>;
+  /** Holds the app to the `[[ratelimits]]` of wrangler.toml. Otherwise its bindings let everything through. */
+  readonly rateLimits?: boolean | undefined;
   /** Receives each line that the app writes to its console. */
   readonly log: (line: string) => void;
 }

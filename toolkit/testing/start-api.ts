@@ -22,6 +22,8 @@ export interface ApiOptions {
   readonly database?: string;
   /** The URL of the server on which to make the database, such as one from `startTestPostgres`. */
   readonly postgres?: string;
+  /** Holds the app to the `[[ratelimits]]` of wrangler.toml. Default: its bindings let everything through. */
+  readonly rateLimits?: boolean;
   /** Default: workerd with Neon's driver. */
   readonly runtime?: Runtime;
 }
@@ -92,6 +94,7 @@ export async function startApi(options: ApiOptions = {}): Promise<TestApi> {
     worker,
     databaseUrl: database.url,
     env: { JWT_SECRET: TEST_JWT_SECRET, ...options.env },
+    rateLimits: options.rateLimits,
     log: (line) => logs.push(line),
   }).catch(async (error) => {
     await database.drop();

@@ -1,12 +1,14 @@
 // The production shapes: the app in workerd, reaching Postgres through Neon's driver or through Hyperdrive.
 import { resolve } from 'node:path';
 import { convertV4MiniflareOptions, Miniflare, Response } from 'miniflare';
+import { LIMIT_URLS } from '../../functions/engine/http/long-url.ts';
 import { startGateway } from '../local/gateway.ts';
 import { fetchExplorerAsset } from '../server/explorer-assets.ts';
+import { readWranglerConfig } from '../server/wrangler-config.ts';
 import { bundleWorker } from './bundle-worker.ts';
 import { startCountingProxy } from './count-trips.ts';
+import { rateLimitsFor } from './rate-limits.ts';
 import type { RunningApp, Runtime, RuntimeOptions } from './runtime.ts';
-import { readWranglerConfig } from './wrangler-config.ts';
 
 /** What stands between the Worker and Postgres, and the bindings that lead to it. */
 interface Passage extends Omit<RunningApp, 'url'> {
@@ -14,11 +16,13 @@ interface Passage extends Omit<RunningApp, 'url'> {
   readonly hyperdrives?: Record<string, string>;
 }
 
-async function startWorkerd({ worker, env, log }: RuntimeOptions, open: () => Promise<Passage>): Promise<RunningApp> {
+async function startWorkerd(options: RuntimeOptions, open: () => Promise<Passage>): Promise<RunningApp> {
+  const { worker, env, log } = options;
+  const ratelimits = await rateLimitsFor(options);
   const config = await readWranglerConfig();
   const contents = await bundleWorker(worker);
   const passage = await open();
-  const variables = Object.entries({ ...config.vars, ...passage.variables, ...env });
+  const variables = Object.entries({ [LIMIT_URLS]: 'true', ...config.vars, ...passage.variables, ...env });
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
       modules: [{ type: 'ESModule', path: resolve('worker.js'), contents }],
@@ -26,6 +30,7 @@ async function startWorkerd({ worker, env, log }: RuntimeOptions, open: () => Pr
       compatibilityFlags: config.compatibility_flags,
       bindings: Object.fromEntries(variables.filter((entry): entry is [string, string] => entry[1] !== undefined)),
       hyperdrives: passage.hyperdrives,
+      ratelimits,
       serviceBindings: {
         async ASSETS(request) {
           const asset = await fetchExplorerAsset(request);

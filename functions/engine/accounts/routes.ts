@@ -21,15 +21,15 @@ import { notFound } from '../query/row-source.ts';
 import type { RequestState } from '../run/state.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import type { Builder } from '../sql/builder.ts';
+import { countAttempt, type LoginName } from './failures.ts';
 import type { Accounts } from './options.ts';
 import { hashPassword, isOutdated, verifyPassword } from './passwords.ts';
+import { admit } from './rate-limit.ts';
 import {
   type Account,
   closeSession,
-  countAttempt,
   findAccount,
   finishSignup,
-  type LoginName,
   NEW_USER_ID,
   openSession,
   replacePassword,
@@ -38,7 +38,13 @@ import {
 const OFFERED = z.string('must be a string').min(1, "can't be blank").max(1024, 'must be at most 1024 characters long');
 const CHOSEN = OFFERED.min(8, 'must be at least 8 characters long');
 
-type Handler = (state: RequestState, accounts: Accounts, body: Record<string, unknown>) => Promise<HttpResponse>;
+/** `network` is the caller's, if the app limits logins by address. */
+type Handler = (
+  state: RequestState,
+  accounts: Accounts,
+  body: Record<string, unknown>,
+  network: string | undefined,
+) => Promise<HttpResponse>;
 
 const raw = (writes: boolean, compile: (b: Builder) => void): AnyQuery => ({ kind: 'raw', writes, compile });
 
@@ -112,7 +118,7 @@ const signup: Handler = async (state, accounts, body) => {
   return { status: 200, body: results.at(-1)?.body ?? '{}' };
 };
 
-const login: Handler = async (state, accounts, body) => {
+const login: Handler = async (state, accounts, body, network) => {
   const names = Object.fromEntries(accounts.logins.map(({ name }) => [name, OFFERED.optional()]));
   const { password, ...given } = parseObject('login', z.object({ ...names, password: OFFERED }), body) as Record<
     string,
@@ -124,7 +130,7 @@ const login: Handler = async (state, accounts, body) => {
       'login',
       accounts.logins.map(({ name }) => blank(name)),
     );
-  const loginName = { field, value: given[field.name] ?? '' };
+  const loginName = { field, value: given[field.name] ?? '', network };
 
   // A second turn is for a hash that another login upgraded between the check and the lock.
   for (let turn = 0; turn < 2; turn++) {
@@ -160,6 +166,7 @@ const changePassword: Handler = async (state, accounts, body) => {
     z.object({ oldPassword: OFFERED, newPassword: CHOSEN }),
     body,
   );
+  // No stranger can add to this count, so it is one for all addresses.
   const loginName = { field: accounts.id, value: signedIn(state) };
   const account = await checkPassword(state, accounts, loginName, oldPassword);
   const queries = [raw(true, (b) => countAttempt(b, accounts, loginName, account !== undefined))];
@@ -194,12 +201,13 @@ function accountRoute(accounts: Accounts, method: string, name: string): Route |
     };
   }
   const handler = method === 'POST' ? POSTS.get(name) : undefined;
-  const handle = (state: RequestState, request: HttpRequest, work: Handler): Promise<HttpResponse> => {
+  const handle = async (state: RequestState, request: HttpRequest, work: Handler): Promise<HttpResponse> => {
+    const network = work === logout ? undefined : await admit(state.env, request);
     refuseUnknownParameters(request, []);
     refusePreconditions(request);
-    return work(state, accounts, requireObject(request.body ?? {}));
+    return work(state, accounts, requireObject(request.body ?? {}), network);
   };
-  return handler && { template, handle: async (state, request) => handle(state, request, handler) };
+  return handler && { template, handle: (state, request) => handle(state, request, handler) };
 }
 
 export function accountRoutes(accounts: Accounts): FindRoute {

@@ -1,19 +1,13 @@
 // The statements behind signup, login, logout and a change of password.
 
 import { TOKEN_SECONDS } from '../auth/own-tokens.ts';
-import { ApiError } from '../errors.ts';
-import type { Field, Resource } from '../model/resource.ts';
+import type { Resource } from '../model/resource.ts';
 import { type Builder, FIRST_VARIABLE } from '../sql/builder.ts';
 import { sweep } from '../sql/idempotency.ts';
 import { keysOf } from '../sql/write/parts.ts';
 import { writtenJson } from '../sql/write/result.ts';
+import { type LoginName, refuseBlocked } from './failures.ts';
 import type { Accounts } from './options.ts';
-
-/** Whom a password is offered for. */
-export interface LoginName {
-  readonly field: Field;
-  readonly value: string;
-}
 
 /** What `findAccount` gives as JSON. */
 export type Account = [id: string, hash: string | null, assigned: string[]];
@@ -21,23 +15,13 @@ export type Account = [id: string, hash: string | null, assigned: string[]];
 /** The key of the user that the query before has just created. */
 export const NEW_USER_ID = `(${keysOf(FIRST_VARIABLE)} -> 0 ->> 0)`;
 
-// Failures count against the name as it was typed, so an unknown account is throttled like any other.
-// Whatever spellings find one account share its count: any letter case, and the padding that `char(n)` ignores.
-const counter = (b: Builder, { field, value }: LoginName): string =>
-  `md5(lower(rtrim(${b.param(`${field.name}:${value}`)}::text)))`;
-
-function throttled({ limits }: Builder): () => ApiError {
-  const message = `Too many failed logins for this account (the limit \`loginFailures\` is ${limits.loginFailures}). Try again later.`;
-  return () => new ApiError('TOO_MANY_LOGINS', message, { retryAfter: limits.loginWindowSeconds });
-}
-
 export function findAccount(
   b: Builder,
   accounts: Accounts,
   assignments: Resource | undefined,
   loginName: LoginName,
 ): void {
-  const { users, id, password, passwordOwner, loginAttempts } = accounts;
+  const { users, id, password, passwordOwner } = accounts;
   const { field, value } = loginName;
   const [stored, sent] = [`u.${field.sql}`, b.value(value, field.type)];
   const match =
@@ -49,27 +33,7 @@ export function findAccount(
     ? `array(select role from ${assignments.sql} where user_id = u.${id.sql}::${assignments.fields.get('userId')?.type.sql} order by role)`
     : "'{}'::text[]";
   const account = `select json_build_array(u.${id.sql}::text, ${hash}, ${roles}) from ${users.sql} u where ${match} limit 1`;
-  const blocked = `exists(select from ${loginAttempts.sql} where account = ${counter(b, loginName)} and expires_at > now() and failures >= ${b.limits.loginFailures})`;
-  b.add(`select (${account}), ${b.raise([blocked, throttled(b)])}`);
-}
-
-/**
- * Counts the attempt under a row lock, after the hash was checked. Of many guesses made at once, those past the limit
- * are refused whether they were right or not.
- */
-export function countAttempt(b: Builder, { loginAttempts }: Accounts, loginName: LoginName, succeeded: boolean): void {
-  const { loginFailures, loginWindowSeconds } = b.limits;
-  const values = `${counter(b, loginName)}, ${b.param(succeeded ? '0' : '1')}::int, now() + interval '${loginWindowSeconds} seconds'`;
-  const upsert = `insert into ${loginAttempts.sql} as a (account, failures, expires_at) values (${values})
-    on conflict (account) do update set
-      failures = case when a.expires_at <= now() then excluded.failures when a.failures >= ${loginFailures} then a.failures + 1
-        else (a.failures + 1) * excluded.failures end,
-      expires_at = case when a.expires_at <= now() or a.failures = 0 then excluded.expires_at else a.expires_at end
-    returning failures`;
-  b.add(
-    `with "rowgate attempt" as (${upsert}) select ${b.raise([`failures > ${loginFailures}`, throttled(b)])} from "rowgate attempt"`,
-  );
-  b.add(sweep(loginAttempts).text);
+  b.add(`select (${account}), ${refuseBlocked(b, accounts, loginName)}`);
 }
 
 /** CTEs that lock the account if its hash is still the one that was checked, and store `replacement` if there is one. */

@@ -32,7 +32,7 @@ const FAILURES = {
   413: 'The body is too large',
   415: 'The body is neither JSON nor a form',
   422: 'The input is not valid; `details` names each field',
-  429: 'Too many failed logins; see `Retry-After`',
+  429: 'Too many failed logins, or too many attempts from this address; see `Retry-After`',
   503: 'The database is unreachable or the statement timed out; see `Retry-After`',
   default: 'Any other error',
 };

@@ -63,6 +63,11 @@ test('serves, follows edits, and keeps data and tokens through a kill -9', { tim
   });
   const headers = { authorization: `Bearer ${(await login.json()).token}` };
 
+  expect([
+    await statusOf(`/products?${'x'.repeat(16_000)}`),
+    await statusOf(`/products?${'x'.repeat(17_000)}`),
+  ]).toEqual([200, 414]);
+
   const second = await launch(['db']).done;
   expect(second).toEqual({ code: 1, output: expect.stringContaining(`already running in this folder`) });
 
