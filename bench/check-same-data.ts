@@ -54,18 +54,21 @@ async function observe({ name, url }: Server, workload: Workload, data: DataSet)
   return stored;
 }
 
+export function requireSame(seen: unknown, expected: unknown, complaint: string): void {
+  try {
+    deepStrictEqual(seen, expected);
+  } catch (error) {
+    throw new Error(`${complaint} ${(error as Error).message.slice(0, 2000)}`);
+  }
+}
+
 export async function checkSameData(servers: readonly Server[], workloads: readonly Workload[], data: DataSet) {
   for (const workload of workloads) {
     let expected: unknown[] | undefined;
     for (const server of servers) {
       const seen = await observe(server, workload, data);
       expected ??= seen;
-      try {
-        deepStrictEqual(seen, expected);
-      } catch (error) {
-        const difference = (error as Error).message.slice(0, 2000);
-        throw new Error(`On ${workload}, ${server.name} (+) differs from ${servers[0]?.name} (-). ${difference}`);
-      }
+      requireSame(seen, expected, `On ${workload}, ${server.name} (+) differs from ${servers[0]?.name} (-).`);
     }
   }
 }

@@ -1,21 +1,28 @@
 // Every contestant on every workload: straight to Postgres, then through the delay.
 import type { Lifetime } from '../toolkit/local/lifetime.ts';
 import { checkSameData } from './check-same-data.ts';
-import { startOwned, startServer } from './contestants/start-server.ts';
+import { installRules, REFERENCE_RULES } from './contestants/rls/rules.ts';
+import { type Server, type ServerOptions, startOwned, startServer } from './contestants/start-server.ts';
 import type { DataSet } from './database.ts';
 import type { Cell, Measured, Meter } from './measure.ts';
-import { CONNECTIONS, CONTESTANTS, DELAY_MS, LINKS, type Link, WORKLOADS } from './names.ts';
+import { COMPARED, CONNECTIONS, DELAY_MS, DELAYED_SHARE, isRls, LINKS, type Link, WORKLOADS } from './names.ts';
 import type { Options } from './options.ts';
 import type { ProxyOrder, ProxyState } from './processes/delay-proxy.ts';
 import { asksOf } from './workloads.ts';
 
 export type Comparison = Record<Link, Measured[]>;
 
-export async function compare(lifetime: Lifetime, meter: Meter, data: DataSet, { pick, timing }: Options) {
+export async function compare(lifetime: Lifetime, meter: Meter, data: DataSet, options: Options) {
+  const { pick, timing } = options;
+  const names = options.contestants(COMPARED);
+  const restricted = await installRules(data, REFERENCE_RULES);
   const workloads = pick(WORKLOADS);
 
-  async function withCells(url: string, work: (cells: Cell[]) => Promise<Measured[]>): Promise<Measured[]> {
-    const servers = await Promise.all(pick(CONTESTANTS).map((name) => startServer(lifetime, name, url)));
+  async function withCells(way: ServerOptions, work: (cells: Cell[]) => Promise<Measured[]>): Promise<Measured[]> {
+    const servers: Server[] = [];
+    // In turn, since the delay's process answers one message at a time.
+    for (const name of names)
+      servers.push(await startServer(lifetime, name, isRls(name) ? restricted.member : data.url, way));
     await checkSameData(servers, workloads, data);
     console.error('  all return the same data');
     const cells: Cell[] = [];
@@ -30,7 +37,7 @@ export async function compare(lifetime: Lifetime, meter: Meter, data: DataSet, {
 
   function direct() {
     console.error('On loopback:');
-    return withCells(data.url, async (cells) => {
+    return withCells({}, async (cells) => {
       await meter.warmUp(cells, timing.warmUp);
       return meter.measure(cells, timing, CONNECTIONS.direct);
     });
@@ -39,14 +46,16 @@ export async function compare(lifetime: Lifetime, meter: Meter, data: DataSet, {
   async function delayed() {
     console.error(`With ${DELAY_MS} ms to the database:`);
     const proxy = startOwned<ProxyOrder, ProxyState>(lifetime, 'processes/delay-proxy.ts');
-    const delayBy = (delayMs: number) => proxy.ask({ postgresPort: Number(new URL(data.url).port), delayMs });
-    const { port } = await delayBy(0);
-    return withCells(Object.assign(new URL(data.url), { port }).href, async (cells) => {
+    const via = async (url: string) => {
+      const { port } = await proxy.ask({ target: Number(new URL(url).port), delayMs: 0 });
+      return Object.assign(new URL(url), { port }).href;
+    };
+    return withCells({ via }, async (cells) => {
       // With the delay on, too few requests would pass to warm anything.
       await meter.warmUp(cells, timing.warmUp / 2);
-      await delayBy(DELAY_MS);
-      const trips = async () => (await delayBy(DELAY_MS)).trips;
-      return meter.measure(cells, { ...timing, seconds: timing.seconds / 2 }, CONNECTIONS.delayed, trips);
+      await proxy.ask({ delayMs: DELAY_MS });
+      const trips = async () => (await proxy.ask({ delayMs: DELAY_MS })).trips;
+      return meter.measure(cells, { ...timing, seconds: timing.seconds * DELAYED_SHARE }, CONNECTIONS.delayed, trips);
     });
   }
 

@@ -13,24 +13,27 @@ import { drawChart } from './report/chart.ts';
 import { writeJson } from './report/json.ts';
 import { writeMarkdown } from './report/markdown.ts';
 import { measureScaling } from './scaling/measure-scaling.ts';
+import { measureTracker } from './tracker/measure-tracker.ts';
 
 async function run(lifetime: Lifetime, options: Options): Promise<undefined> {
-  const { json, report, pick, timing } = options;
+  const { json, report, pick } = options;
   // A folder that cannot be made should fail now, not after the rounds.
   for (const folder of [json && dirname(json), report]) if (folder) mkdirSync(folder, { recursive: true });
-  const open = await startDatabase(lifetime);
+  const databases = await startDatabase(lifetime);
   if (options.compare && pick(CONTESTANTS).some((name) => name === 'loopback4' || name === 'zenstack')) installPeers();
   const meter = startMeter(lifetime);
   const comparison = options.compare
-    ? await compare(lifetime, meter, await open(USERS), options)
+    ? await compare(lifetime, meter, await databases.reference(USERS), options)
     : { direct: [], delayed: [] };
+  const tracker = options.tracker ? await measureTracker(lifetime, meter, databases, options) : [];
   const scaled = options.scaling
-    ? await measureScaling(lifetime, meter, open, options)
+    ? await measureScaling(lifetime, meter, databases, options)
     : { loads: [], startups: undefined };
 
-  const markdown = writeMarkdown(comparison, scaled, timing);
+  const results = { comparison, tracker, scaled };
+  const markdown = writeMarkdown(results, options);
   process.stdout.write(`\n${markdown}`);
-  if (json) writeFileSync(json, writeJson(comparison));
+  if (json) writeFileSync(json, writeJson(results));
   if (report) writeFileSync(join(report, 'benchmark.md'), markdown);
   if (report && options.compare) writeFileSync(join(report, 'benchmark.svg'), drawChart(comparison));
 }

@@ -1,7 +1,7 @@
 // Loads cells in interleaved rounds, so that a slow spell of the machine falls on all of them alike.
 import type { Lifetime } from '../toolkit/local/lifetime.ts';
 import { type Server, startOwned } from './contestants/start-server.ts';
-import type { DataSet } from './database.ts';
+import type { Database } from './database.ts';
 import { CONNECTIONS } from './names.ts';
 import { cpuTimes } from './processes/cpu-time.ts';
 import type { LoadOrder, LoadResult } from './processes/load.ts';
@@ -15,7 +15,7 @@ export interface Cell {
   readonly workload: string;
   readonly label: string;
   readonly server: Server;
-  readonly data: DataSet;
+  readonly data: Database;
   readonly asks: readonly Ask[];
 }
 
@@ -49,6 +49,23 @@ export interface Meter {
     connections: number,
     trips?: () => Promise<number>,
   ): Promise<Measured[]>;
+  /** One request at a time, in turns too short to count CPU time. A cell that times out is not asked again. */
+  time(cells: readonly Cell[], timing: Timing): Promise<Measured[]>;
+}
+
+/** The sample of a read that Rowgate gave up on. */
+export const TIMED_OUT: Sample = { throughput: 0, p50: Infinity, p99: Infinity, trips: undefined, cpu: {} };
+
+export const isTimeout = (answer: string): boolean => answer.includes('STATEMENT_TIMEOUT');
+
+async function interleave(cells: readonly Cell[], rounds: number, sample: (cell: Cell) => Promise<Sample>) {
+  const results = cells.map((cell) => ({ cell, samples: [] as Sample[] }));
+  for (let round = 1; round <= rounds; round++) {
+    console.error(`  round ${round} of ${rounds}`);
+    // Back and forth, so that nobody always follows the same neighbour.
+    for (const { cell, samples } of round % 2 ? results : results.toReversed()) samples.push(await sample(cell));
+  }
+  return results.map(({ cell: { workload, label }, samples }): Measured => ({ workload, label, samples }));
 }
 
 export function startMeter(lifetime: Lifetime): Meter {
@@ -89,16 +106,24 @@ export function startMeter(lifetime: Lifetime): Meter {
         await undo(cell);
       }
     },
-    async measure(cells, { rounds, seconds }, connections, trips) {
-      const results = cells.map((cell) => ({ cell, samples: [] as Sample[] }));
-      for (let round = 1; round <= rounds; round++) {
-        console.error(`  round ${round} of ${rounds}`);
-        // Back and forth, so that nobody always follows the same neighbour.
-        for (const { cell, samples } of round % 2 ? results : results.toReversed()) {
-          samples.push(await sample(cell, connections, seconds, trips));
+    measure: (cells, { rounds, seconds }, connections, trips) =>
+      interleave(cells, rounds, (cell) => sample(cell, connections, seconds, trips)),
+    async time(cells, { rounds, seconds }) {
+      const hopeless = new Set<Cell>();
+      async function once(cell: Cell): Promise<Sample> {
+        if (hopeless.has(cell)) return TIMED_OUT;
+        try {
+          const { requests, seconds: elapsed, p50, p99 } = await load(cell, 1, seconds);
+          return { throughput: requests / elapsed, p50, p99, trips: undefined, cpu: {} };
+        } catch (error) {
+          if (!isTimeout((error as Error).message)) throw error;
+          hopeless.add(cell);
+          return TIMED_OUT;
         }
       }
-      return results.map(({ cell: { workload, label }, samples }) => ({ workload, label, samples }));
+      // Not counted: it prepares the statements, and lets Postgres settle on their plans.
+      for (const cell of cells) await once(cell);
+      return interleave(cells, rounds, once);
     },
   };
 }

@@ -1,4 +1,4 @@
-// The four workloads as Hono routes, for the floors and for ZenStack.
+// The four workloads as Hono routes, for every contestant that stands behind Hono.
 import { type Context, Hono } from 'hono';
 import { AMOUNT, type Caller, checkToken } from './check-token.ts';
 
@@ -14,9 +14,9 @@ export interface Handlers {
 const JSON_TYPE = { 'content-type': 'application/json' };
 
 const status = (code: number) => new Response(null, { status: code });
-const json = (text: string | undefined) => (text ? new Response(text, { headers: JSON_TYPE }) : status(404));
+export const json = (text: string | undefined) => (text ? new Response(text, { headers: JSON_TYPE }) : status(404));
 
-function signedIn(answer: (caller: Caller, c: Context) => Promise<Response>) {
+export function signedIn(answer: (caller: Caller, c: Context) => Promise<Response>) {
   return async (c: Context) => {
     const caller = await checkToken(c.req.header('authorization'));
     return caller ? answer(caller, c) : status(401);

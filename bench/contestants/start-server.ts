@@ -18,6 +18,18 @@ export interface Server {
   stop(): Promise<unknown>;
 }
 
+export interface ServerOptions {
+  /** Rowgate's app. Default: the reference app. */
+  readonly worker?: string | undefined;
+  /** Gives another URL for the way to the database: the gateway's on workerd, and Postgres's own on Node. */
+  readonly via?: ((url: string) => Promise<string>) | undefined;
+}
+
+const OWN_WORKERS: Partial<Record<Contestant, string>> = {
+  'floor-workerd': 'bench/contestants/floor-worker.ts',
+  'rls-workerd': 'bench/contestants/rls-worker.ts',
+};
+
 export function startOwned<In, Out>(lifetime: Lifetime, file: string): Child<In, Out> {
   if (lifetime.isEnding()) throw new Error('Stopped.');
   const child = startChild<In, Out>(file);
@@ -29,14 +41,18 @@ export async function startServer(
   lifetime: Lifetime,
   name: Contestant,
   databaseUrl: string,
-  worker = name === 'floor-workerd' ? 'bench/contestants/floor-worker.ts' : WORKER_FILE,
+  { worker = WORKER_FILE, via = async (url) => url }: ServerOptions = {},
 ): Promise<Server> {
   const onWorkerd = name.endsWith('-workerd');
   const server = startOwned<ServerOrder, string>(lifetime, `contestants/${onWorkerd ? 'on-workerd' : name}.ts`);
   const gateway = onWorkerd ? startOwned<string, string>(lifetime, 'processes/gateway.ts') : undefined;
+  // Neon's proxy stands beside Postgres, so its several exchanges for one request do not cross the distance.
+  const way = gateway
+    ? { databaseUrl, gatewayUrl: await via(await gateway.ask(databaseUrl)) }
+    : { databaseUrl: await via(databaseUrl), gatewayUrl: undefined };
   return {
     name,
-    url: await server.ask({ worker, databaseUrl, gatewayUrl: await gateway?.ask(databaseUrl) }),
+    url: await server.ask({ worker: OWN_WORKERS[name] ?? worker, ...way }),
     pids: { server: server.pid, ...(gateway && { gateway: gateway.pid }) },
     stop: () => Promise.all([server.stop(), gateway?.stop()]),
   };

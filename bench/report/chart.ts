@@ -1,7 +1,7 @@
 // A panel of bars for each workload: throughput on the left, latency with the delay on the right.
 import type { Comparison } from '../compare.ts';
 import type { Measured } from '../measure.ts';
-import { CONTESTANTS, DELAY_MS, WORKLOADS } from '../names.ts';
+import { COMPARED, DELAY_MS, WORKLOADS } from '../names.ts';
 import { type Figure, findCell, format, median, valuesOf } from './figures.ts';
 
 const [LEFT, BAR, COLUMN, ROW, TOP] = [190, 270, 350, 19, 58];
@@ -33,9 +33,7 @@ export function drawChart({ direct, delayed }: Comparison): string {
   const workloads = WORKLOADS.filter((name) => all.some(({ workload }) => workload === name));
   // Each floor goes below the Rowgate that it is a floor for.
   const rank = (name: string) => (name.endsWith('-workerd') ? 0 : name.endsWith('-node') ? 1 : 2);
-  const labels = CONTESTANTS.filter((name) => all.some(({ label }) => label === name)).sort(
-    (a, b) => rank(a) - rank(b),
-  );
+  const labels = COMPARED.filter((name) => all.some(({ label }) => label === name)).sort((a, b) => rank(a) - rank(b));
   const panel = (labels.length + 1) * ROW;
   const [width, height] = [LEFT + 2 * COLUMN, TOP + workloads.length * panel];
   const panels = workloads.flatMap((workload, i) => {

@@ -16,15 +16,22 @@ export function findCell(cells: readonly Measured[], workload: string, label: st
   return cells.find((cell) => cell.workload === workload && cell.label === label);
 }
 
+/** Gives a cell's median, or NaN if the cell was not measured. */
+export function reader(cells: readonly Measured[], figure: 'throughput' | 'p50') {
+  return (workload: string, label: string) => median(valuesOf(findCell(cells, workload, label), (s) => s[figure]));
+}
+
 /** Empty for NaN, which stands for a figure that was not measured. */
 export function format(value: number, digits = value < 100 ? 1 : 0): string {
   if (Number.isNaN(value)) return '';
+  if (value === Infinity) return 'timeout';
   return value.toLocaleString('en', { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
 /** The median, and half the range as a share of it. */
-export function withSpread(values: readonly number[]): string {
+export function withSpread(values: readonly number[], digits?: number): string {
   const middle = median(values);
-  if (values.length < 2) return format(middle);
-  return `${format(middle)} ±${format(((Math.max(...values) - Math.min(...values)) / middle) * 50, 0)}%`;
+  const written = format(middle, middle < 100 ? digits : undefined);
+  if (values.length < 2 || values.includes(Infinity)) return written;
+  return `${written} ±${format(((Math.max(...values) - Math.min(...values)) / middle) * 50, 0)}%`;
 }

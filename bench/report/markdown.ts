@@ -1,11 +1,14 @@
-// The results as Markdown, padded so that it also reads in a terminal.
+// The results as Markdown, ready for docs/performance.md.
 import { availableParallelism, cpus } from 'node:os';
-import type { Comparison } from '../compare.ts';
-import type { Measured, Timing } from '../measure.ts';
-import { CONNECTIONS, DELAY_MS, POOL_SIZE } from '../names.ts';
-import type { Scaled } from '../scaling/measure-scaling.ts';
+import { sizeAt } from '../../test/fixtures/tracker/data.ts';
+import type { Measured } from '../measure.ts';
+import { CONNECTIONS, DELAY_MS, DELAYED_SHARE, POOL_SIZE, TRACKER_SHARE } from '../names.ts';
+import type { Options } from '../options.ts';
 import { type Figure, format, median, valuesOf, withSpread } from './figures.ts';
-import { judge } from './targets.ts';
+import { ratioTable, targetTable, trackerTables } from './ratio-tables.ts';
+import type { Results } from './results.ts';
+import { table } from './table.ts';
+import { judge, judgeOthers } from './targets.ts';
 
 type Column = readonly [heading: string, write: (cell: Measured) => string];
 
@@ -16,50 +19,45 @@ const P99: Column = ['p99 ms', middle((s) => s.p99)];
 const TRIPS: Column = ['round trips', middle((s) => s.trips)];
 const CPU = ['server', 'gateway', 'postgres', 'load'].map((name): Column => [`${name} µs`, middle((s) => s.cpu[name])]);
 
-/** The first `words` columns are text, and the rest figures. */
-function table(title: string, words: number, headings: readonly string[], rows: readonly string[][]): string[] {
-  if (rows.length === 0) return [];
-  const widths = headings.map((heading, i) => Math.max(heading.length, ...rows.map((row) => row[i]?.length ?? 0)));
-  const line = (cells: readonly string[]) =>
-    `| ${cells.map((cell, i) => cell[i < words ? 'padEnd' : 'padStart'](widths[i] ?? 0)).join(' | ')} |`;
-  const rule = widths.map((width, i) => (i < words ? '' : ':').padStart(width, '-'));
-  return [`### ${title}`, [headings, rule, ...rows].map(line).join('\n')];
-}
-
 function cellTable(title: string, cells: readonly Measured[], columns: readonly Column[]): string[] {
   const rows = cells.map((cell) => [cell.workload, cell.label, ...columns.map(([, write]) => write(cell))]);
   return table(title, 2, ['workload', 'contestant', ...columns.map(([heading]) => heading)], rows);
 }
 
-export function writeMarkdown(comparison: Comparison, scaled: Scaled, { rounds, seconds }: Timing): string {
+export function writeMarkdown(results: Results, { timing: { rounds, seconds }, scale, open }: Options): string {
+  const { comparison, tracker, scaled } = results;
   const apps = { empty: 'an empty Worker', reference: 'the reference app', large: '200 tables' };
   const startups = Object.entries(scaled.startups ?? {}).map(([app, times]) => [
     apps[app as keyof typeof apps],
     withSpread(times),
   ]);
-  const targets = judge(comparison, scaled);
-  const verdicts = targets.map((t) => [t.what, t.workload, format(t.ratio, 2), t.goal, t.met ? 'met' : 'MISSED']);
+  const targets = judge(results);
+  const share = (part: number) => format(seconds * part, 2);
   const parts = [
     [
       `${availableParallelism()} cores (${cpus()[0]?.model.trim()}), shared by every process; Node ${process.versions.node}; pools of ${POOL_SIZE}.`,
-      `Medians of ${rounds} interleaved rounds of ${seconds} s (${seconds / 2} s with the delay); ± is half their range.`,
+      `Medians of ${rounds} interleaved rounds of ${seconds} s (${share(DELAYED_SHARE)} s with the delay, ${share(TRACKER_SHARE)} s on the tracker); ± is half their range.`,
       'The µs columns are CPU time for one request, by process. Round trips include those made side by side.',
+      ...(tracker.length > 0
+        ? [
+            `The tracker has ${format(sizeAt(scale).tickets, 0)} tickets, under ${open ? '`$member` and `$open`' : '`$member` alone'}.`,
+          ]
+        : []),
+      'Bold marks a ratio that misses its goal.',
     ].join('\n'),
     ...cellTable(`On loopback, ${CONNECTIONS.direct} connections`, comparison.direct, [RATE, P50, P99, ...CPU]),
     ...cellTable(`With ${DELAY_MS} ms to the database, one connection`, comparison.delayed, [RATE, P50, P99, TRIPS]),
+    ...trackerTables(tracker, targets),
     ...cellTable('Scaling', scaled.loads, [RATE, P50, P99, ...CPU]),
     ...table(
-      "Start-up on workerd (the target takes off the empty Worker's time)",
+      "Start-up on workerd (the goal takes off the empty Worker's time)",
       1,
       ['app', 'ms to the first answer'],
       startups,
     ),
-    ...table(
-      `Targets: ${targets.filter(({ met }) => met).length} of ${targets.length} met`,
-      2,
-      ['target', 'workload', 'ratio', 'goal', 'result'],
-      verdicts,
-    ),
+    ...ratioTable('Throughput ratios', [...targets.floor.ratios, ...targets.peers.ratios]),
+    ...ratioTable('Other goals', judgeOthers(results)),
+    ...targetTable(Object.values(targets)),
   ];
   return `${parts.join('\n\n')}\n`;
 }

@@ -3,7 +3,7 @@ import type { Lifetime } from '../../toolkit/local/lifetime.ts';
 import { checkSameData } from '../check-same-data.ts';
 import { startServer } from '../contestants/start-server.ts';
 import { USERS } from '../data-set.ts';
-import type { DataSet } from '../database.ts';
+import type { Databases } from '../database.ts';
 import type { Cell, Measured, Meter } from '../measure.ts';
 import { CONNECTIONS, ROWGATES, SCALINGS, WORKLOADS } from '../names.ts';
 import type { Options } from '../options.ts';
@@ -18,12 +18,10 @@ export interface Scaled {
   readonly startups: Startups | undefined;
 }
 
-type Open = (users: number) => Promise<DataSet>;
-
 export async function measureScaling(
   lifetime: Lifetime,
   meter: Meter,
-  open: Open,
+  databases: Databases,
   { pick, timing }: Options,
 ): Promise<Scaled> {
   const scalings = pick(SCALINGS);
@@ -31,8 +29,8 @@ export async function measureScaling(
   const forRows = workloads.filter((name) => scalings.includes('rows') && ['one', 'list', 'deep'].includes(name));
   const forPolicy = WORKLOADS.filter((name) => scalings.includes('policy') && workloads.includes(name));
   const forEither = workloads.filter((name) => [...forRows, ...forPolicy].includes(name));
-  const small = await open(USERS);
-  const large = forRows.length > 0 ? await open(USERS * 10) : small;
+  const small = await databases.reference(USERS);
+  const large = forRows.length > 0 ? await databases.reference(USERS * 10) : small;
   const apps = [
     { variant: '', data: small, workloads: forEither },
     { variant: VARIANTS.rows, data: large, workloads: forRows },
@@ -43,7 +41,10 @@ export async function measureScaling(
   for (const name of apps.length > 0 ? pick(ROWGATES) : []) {
     console.error(`Scaling of ${name}:`);
     const running = await Promise.all(
-      apps.map(async (app) => ({ ...app, server: await startServer(lifetime, name, app.data.url, app.worker) })),
+      apps.map(async (app) => ({
+        ...app,
+        server: await startServer(lifetime, name, app.data.url, { worker: app.worker }),
+      })),
     );
     await checkSameData(
       running.filter(({ data }) => data === small).map(({ server }) => server),
