@@ -66,7 +66,7 @@ export async function startDatabase(lifetime: Lifetime): Promise<Databases> {
   const pid = Number.parseInt(readFileSync(`${FOLDER}/postgres/data/postmaster.pid`, 'utf8'), 10);
   const admin = queryAt(postgres.url);
 
-  async function open({ name, schemaFile, seedFile, ...recipe }: Recipe): Promise<Database> {
+  async function prepare({ name, schemaFile, seedFile, ...recipe }: Recipe): Promise<Database> {
     const source = (await bundleForNode(schemaFile)) + readFileSync(seedFile, 'utf8');
     const version = createHash('sha256').update(source).digest('hex');
     const url = postgres.url.replace(/postgres$/, name);
@@ -91,6 +91,13 @@ export async function startDatabase(lifetime: Lifetime): Promise<Databases> {
     await query(`create extension if not exists pg_prewarm;
       select pg_prewarm(oid) from pg_class where relnamespace = 'public'::regnamespace and relkind in ('r', 'i')`);
     return { url, pid, query, reset };
+  }
+
+  const opened = new Map<string, Database>();
+  async function open(recipe: Recipe): Promise<Database> {
+    const database = opened.get(recipe.name) ?? (await prepare(recipe));
+    opened.set(recipe.name, database);
+    return database;
   }
 
   return {

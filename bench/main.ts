@@ -4,10 +4,10 @@ import { dirname, join } from 'node:path';
 import { createLifetime, type Lifetime } from '../toolkit/local/lifetime.ts';
 import { compare } from './compare.ts';
 import { USERS } from './data-set.ts';
-import { startDatabase } from './database.ts';
+import { type Databases, startDatabase } from './database.ts';
 import { installPeers } from './install-peers.ts';
 import { startMeter } from './measure.ts';
-import { CONTESTANTS } from './names.ts';
+import { CONTESTANTS, ROWGATES, SIZES } from './names.ts';
 import { type Options, readOptions } from './options.ts';
 import { drawChart } from './report/chart.ts';
 import { writeJson } from './report/json.ts';
@@ -15,12 +15,24 @@ import { writeMarkdown } from './report/markdown.ts';
 import { measureScaling } from './scaling/measure-scaling.ts';
 import { measureTracker } from './tracker/measure-tracker.ts';
 
+/** On a first run the larger tracker takes the longest to seed, so the rest is made beside it. */
+async function setUp(databases: Databases, { compare, tracker, scale, pick, contestants }: Options): Promise<void> {
+  async function rest() {
+    if (tracker && pick(SIZES).includes('1x')) await databases.tracker(scale);
+    if (!compare) return;
+    await databases.reference(USERS);
+    if (pick(CONTESTANTS).some((name) => name === 'loopback4' || name === 'zenstack')) installPeers();
+  }
+  const larger = tracker && pick(SIZES).includes('10x') && contestants(ROWGATES).length > 0;
+  await Promise.all([larger && databases.tracker(scale * 10), rest()]);
+}
+
 async function run(lifetime: Lifetime, options: Options): Promise<undefined> {
-  const { json, report, pick } = options;
+  const { json, report } = options;
   // A folder that cannot be made should fail now, not after the rounds.
   for (const folder of [json && dirname(json), report]) if (folder) mkdirSync(folder, { recursive: true });
   const databases = await startDatabase(lifetime);
-  if (options.compare && pick(CONTESTANTS).some((name) => name === 'loopback4' || name === 'zenstack')) installPeers();
+  await setUp(databases, options);
   const meter = startMeter(lifetime);
   const comparison = options.compare
     ? await compare(lifetime, meter, await databases.reference(USERS), options)

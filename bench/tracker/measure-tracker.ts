@@ -52,7 +52,6 @@ export async function measureTracker(
   for (const size of pick(SIZES)) sizes.push(...(await startSize(lifetime, databases, size, options)));
 
   const cells: Cell[] = [];
-  const forWarmUp: Cell[] = [];
   const timedOut: Measured[] = [];
   for (const tenant of pick(TENANTS)) {
     for (const read of new Set([BASELINE, ...pick(READS)])) {
@@ -68,6 +67,7 @@ export async function measureTracker(
     }
   }
   console.error('  all return the same data');
+  const forWarmUp: Cell[] = [];
   // The one read that is quick for every contestant, so that each server's code runs often enough to be compiled.
   for (const { size, scale, data, servers } of sizes) {
     const asks = await asksOf(BASELINE, 'small', scale);

@@ -30,20 +30,19 @@ export const REFERENCE_RULES = `
   -- The update of the project, in the same statement, has already decided who may donate.
   create policy donate on transfers for insert to member with check (user_id = (select rls.uid()));`;
 
-const MY_ORGS = 'array(select org_id from members where user_id = (select rls.uid()))';
-
-const trackerRole = (role: string, prefix: string, boards: string) => `
-  ${keys(`${prefix}_boards`, `select id from boards where ${boards}`)}
-  ${keys(`${prefix}_tickets`, `select id from tickets where board_id = any (array(select rls.${prefix}_boards()))`)}
-  create policy ${prefix} on tickets for select to ${role} using (board_id = any (array(select rls.${prefix}_boards())));
-  create policy ${prefix} on notes for select to ${role} using (ticket_id in (select rls.${prefix}_tickets()));`;
-
+// Of the guide's forms, this one on notes was the fastest for the big tenant: `in` with a function was slower, and
+// `= any (array(...))` slower still. The tickets' own policies apply inside the subquery.
 export const TRACKER_RULES = `
+  ${keys('my_orgs', 'select org_id from members where user_id = (select rls.uid())')}
+  ${keys('my_boards', 'select id from boards where org_id = any (array(select rls.my_orgs()))')}
+  ${keys('open_boards', 'select id from boards where open')}
   alter table tickets enable row level security;
   alter table notes enable row level security;
   grant select on tickets, notes to member;
-  ${trackerRole('member', 'my', `org_id = any (${MY_ORGS})`)}
-  ${trackerRole('visitor', 'open', 'open')}`;
+
+  create policy mine on tickets for select to member using (board_id = any (array(select rls.my_boards())));
+  create policy open on tickets for select to visitor using (board_id = any (array(select rls.open_boards())));
+  create policy read on notes for select to member using (ticket_id in (select id from tickets));`;
 
 /**
  * Replaces the database's policies, and gives the URLs of the two roles that they bind. A `visitor` is a `member` who
