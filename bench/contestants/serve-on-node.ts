@@ -17,7 +17,7 @@ export function serveOnNode(createApp: (run: Run) => Hono): void {
       const statements = given.map(([text, ...values]) => ({ text, params: values.map(String) }));
       const client = await pool.connect();
       try {
-        return (await runPipeline(client, statements, { prepare: true })).at(-1)?.rows[0]?.[0] ?? undefined;
+        return (await runPipeline(client, statements, { prepare: true })).at(-1)?.[0]?.[0] ?? undefined;
       } finally {
         client.release();
       }
