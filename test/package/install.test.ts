@@ -67,6 +67,10 @@ describe('from the tarball', () => {
     onTestFinished(drop);
     await sh(`npm run check; DATABASE_URL=${url} npx rowgate migrate --strict`, app);
     expect((await withConnection(url, (client) => client.query('select from users'))).rowCount).toBe(0);
+    await withConnection(url, (client) =>
+      client.query('create schema neon_auth; create table neon_auth.users (); create extension pg_stat_statements'),
+    );
+    expect(await sh(`DATABASE_URL=${url} npx drizzle-kit push`, app)).toContain('No changes detected');
     const output = await sh('npx wrangler deploy --dry-run --outdir .wrangler/out --metafile .wrangler/meta.json', app);
     expect(Number(/gzip: ([\d.]+) KiB/.exec(output)?.[1])).toBeLessThan(400);
     const inputs = Object.keys(JSON.parse(read(app, '.wrangler/meta.json')).inputs);

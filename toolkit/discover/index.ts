@@ -1,5 +1,5 @@
 // `rowgate/discover`: LoopBack's discovery functions, for Postgres, MySQL and MariaDB. Each takes the database's URL
-// where LoopBack had a data source.
+// where LoopBack had a data source. `pushFilters` reads a catalog too, for an app's drizzle.config.ts.
 import { type BuiltSchema, buildSchema } from './build-schema.ts';
 import type { Catalog, Table } from './catalog.ts';
 import { describeModels, type ModelSchema, nameMapperOf, withRelated } from './describe-models.ts';
@@ -22,6 +22,7 @@ import { identifier, plural } from './names.ts';
 import { inPostgres, readCatalog } from './read-database.ts';
 import { isIdentifier } from './source/literals.ts';
 
+export { type PushFilters, pushFilters } from '../migrate/push-filters.ts';
 export type { PropertySchema, RelationSchema } from './describe-models.ts';
 export type {
   BuiltSchema,
