@@ -1,11 +1,12 @@
 // `rowgate migrate`: its flags, its question and what it prints.
 import { createInterface } from 'node:readline/promises';
 import { counted } from '../../toolkit/counted.ts';
-import { SCHEMA_FILE } from '../../toolkit/load-app.ts';
+import { loadModule, SCHEMA_FILE } from '../../toolkit/load-app.ts';
 import { readDevVars } from '../../toolkit/local/dev-vars.ts';
 import { checkDatabaseUrl, nameDatabase } from '../../toolkit/migrate/connect.ts';
 import { isMigrationDisabled, type Migration, migrate, previewMigration } from '../../toolkit/migrate/migrate.ts';
 import { oneLine } from '../report.ts';
+import { noteUnchecked, reportExposure } from '../report-exposure.ts';
 
 export interface MigrateFlags {
   readonly check?: boolean;
@@ -39,6 +40,11 @@ async function confirmDrops(drops: readonly string[]): Promise<void> {
     throw new Error('Cancelled.');
 }
 
+/** Never fails the command: the migration stands, and the deployment that follows it must go on. */
+async function warnOfExposure(url: string): Promise<void> {
+  await reportExposure(url, Object.values(await loadModule(SCHEMA_FILE)), 30_000).catch(noteUnchecked);
+}
+
 export async function runMigrate({ check, plan, rebuild, allowDataLoss, strict, yes }: MigrateFlags): Promise<void> {
   if (isMigrationDisabled()) return console.log('Skipped: DISABLE_MIGRATION is true.');
   const url = process.env.DATABASE_URL || readDevVars().DATABASE_URL;
@@ -49,6 +55,7 @@ export async function runMigrate({ check, plan, rebuild, allowDataLoss, strict, 
   if (check || plan) {
     const pending = await previewMigration(url, SCHEMA_FILE, { rebuild, strict });
     printPlan(pending, database);
+    await warnOfExposure(url);
     if (check && pending.statements.length > 0) {
       throw new Error(`${database} differs from the schema. Run \`rowgate migrate\` to apply the SQL above.`);
     }
@@ -69,4 +76,5 @@ export async function runMigrate({ check, plan, rebuild, allowDataLoss, strict, 
   for (const loss of losses) console.log(`Lost ${oneLine(loss)}.`);
   const count = counted(statements.length, 'statement');
   console.log(statements.length > 0 ? `Migrated ${database}: ${count}.` : `${database} already matches the schema.`);
+  await warnOfExposure(url);
 }

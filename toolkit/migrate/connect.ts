@@ -18,10 +18,16 @@ export function checkDatabaseUrl(url: string): void {
   );
 }
 
-/** Lends a connection to `work`, and closes it afterwards. */
-export async function withConnection<T>(url: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
+/** Lends a connection to `work`, and closes it afterwards. With `timeoutMs`, it cuts the connection after that long. */
+export async function withConnection<T>(
+  url: string,
+  work: (client: pg.Client) => Promise<T>,
+  timeoutMs?: number,
+): Promise<T> {
   checkDatabaseUrl(url);
   const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 15_000 });
+  if (timeoutMs !== undefined)
+    setTimeout(() => client.connection.stream.destroy(new Error('no answer in time')), timeoutMs).unref();
   // A lost connection also fails the running query, which is where it is reported.
   client.on('error', () => {});
   try {
