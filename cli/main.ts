@@ -6,6 +6,7 @@ import { register as check } from './commands/check.ts';
 import { register as db } from './commands/db.ts';
 import { register as dev } from './commands/dev.ts';
 import { register as discover } from './commands/discover.ts';
+import { register as doctor } from './commands/doctor.ts';
 import { register as explain } from './commands/explain.ts';
 import { register as importApp } from './commands/import.ts';
 import { register as init } from './commands/init.ts';
@@ -26,11 +27,13 @@ Examples:
   rowgate dev                 Run the app in this folder, with a local Postgres
   rowgate migrate --plan      Show the SQL that would bring a database to the schema
   rowgate check               Find mistakes in the schema and the policy
+  rowgate doctor URL          Check a deployed API, and say what to fix
   rowgate discover URL        Write schema/ from an existing database
   rowgate migrate --help      A command's options and examples`,
   );
 
-for (const register of [init, dev, db, migrate, check, matrix, explain, discover, serve, importApp]) register(program);
+for (const register of [init, dev, db, migrate, check, matrix, explain, doctor, discover, serve, importApp])
+  register(program);
 
 try {
   await program.parseAsync();

@@ -21,3 +21,20 @@ export function checkTables(b: Builder, { engineTables: { sessions, roleAssignme
   const found = `exists(select from ${tables} where has_any_column_privilege(to_regclass(t), 'select'))`;
   b.add(`select ${b.raise([`${names.length > 0} and not ${found}`, noTables])}`);
 }
+
+/** Gives the names of up to 20 declared tables and columns that are missing or unreadable, or null. It reads no row. */
+export function findMissing(b: Builder, { engineTables, resources }: Model): void {
+  const fields = [...new Set([...resources.values(), ...Object.values(engineTables)])].flatMap((resource) => [
+    ...resource.fields.values(),
+  ]);
+  const tables = b.param(arrayText(fields.map(({ resource }) => resource.sql)));
+  const columns = b.param(arrayText(fields.map(({ sql }) => sql)));
+  b.add(`select string_agg(name, ', ') from (
+    select distinct case when readable then t || '.' || c else t end as name
+    from unnest(${tables}::text[], ${columns}::text[]) declared(t, c), to_regclass(t) id,
+      has_any_column_privilege(id, 'select') readable
+    where readable is not true
+      or (select attnum from pg_attribute where attrelid = id and attname = (parse_ident(c))[1]::name) is null
+    order by 1 limit 20
+  ) missing`);
+}

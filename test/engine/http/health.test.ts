@@ -37,3 +37,17 @@ test("it fails without any of the app's tables, but not without one", async () =
   const tables = ['projects', 'transfers', 'teams', 'users', 'products', 'locations', 'inventory'];
   expect([await without(tables), await without(['products'])]).toEqual([MISCONFIGURED, WELL]);
 });
+
+test('`check=schema` fails for one missing table or column, and names it only in the log', async () => {
+  const check = () => app.as('guest', 'GET', '/health?check=schema');
+  const well = await check();
+  expect([well.status, well.headers.get('x-health-checked'), tripsOf(well)]).toEqual([200, 'schema', 1]);
+
+  await app.sql('alter table products rename to goods; alter table credentials rename password to hash');
+  const [plain, checked] = [await outcome(), await check()];
+  await app.sql('alter table goods rename to products; alter table credentials rename hash to password');
+  expect([plain, [checked.status, checked.body.error.code]]).toEqual([WELL, MISCONFIGURED]);
+  expect(checked.text).not.toMatch(/products|credentials|password/);
+  const line = (await app.settledLogs()).find((it) => it.includes(checked.body.error.requestId));
+  expect(JSON.parse(line).reason).toBe('missing or unreadable: "credentials"."password", "products"');
+});
