@@ -28,6 +28,7 @@ jobs:
       - uses: actions/checkout@v4
       - run: npm ci
       # All or nothing. Stops rather than lose data or drop what the schema does not declare, and loads no demo data.
+      # drizzle-kit's push and its migration files are alternatives: see node_modules/rowgate/docs/migrations.md.
       - run: npx rowgate migrate --strict
         env:
           DATABASE_URL: ${{ secrets.DATABASE_URL }}
