@@ -1,4 +1,5 @@
 // The files of a new app: the reference app's own, and from templates/ those that the repository has no use for.
+import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { manifest, PACKAGE_ROOT } from '../manifest.ts';
@@ -51,6 +52,11 @@ function json(value: object): string {
   return `${JSON.stringify(value, null, 2)}\n`;
 }
 
+/** Workers of one account that have the same rate-limiting namespace share their counts. */
+function namespaceOf(name: string): number {
+  return createHash('sha256').update(name).digest().readUIntBE(0, 3) + 1;
+}
+
 /** `name` must be fit for a Worker. `source` is npm's specifier for Rowgate. */
 export function configurationFiles(name: string, source: string): Files {
   const { 'wrangler.toml': wrangler = '', 'tsconfig.json': tsconfig = '' } = ownFiles([
@@ -72,6 +78,7 @@ export function configurationFiles(name: string, source: string): Files {
     'tsconfig.json': json({ ...JSON.parse(tsconfig), include: ['**/*.ts'], exclude: ['node_modules', 'test'] }),
     'wrangler.toml': wrangler
       .replace(/^name = .*/m, `name = "${name}"`)
+      .replace(/^namespace_id = .*/m, `namespace_id = "${namespaceOf(name)}"`)
       .replace(EXPLORER_FOLDERS.checkout, `node_modules/rowgate/${EXPLORER_FOLDERS.packed}`),
   };
 }

@@ -3,16 +3,14 @@
 import { appContext } from '../app/context.ts';
 import { databaseFor, type Env } from '../db/connect.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
-import { cannotHonour } from '../run/idempotency.ts';
 import type { Engine, RequestState } from '../run/state.ts';
 import { createUsage, type Usage } from '../run/usage.ts';
-import { afterCommit } from './after-commit.ts';
 import { discardBody } from './discard-body.ts';
 import { NO_BODY, readBody } from './read-body.ts';
 import { type LogFields, logFailure, respondWithFailure } from './report-failure.ts';
 import { requestIdOf } from './request-id.ts';
 import { type HttpRequest, type HttpResponse, isSafe, type Route } from './route.ts';
-import { idempotencyKey, runRequest } from './run-request.ts';
+import { runRoute } from './run-request.ts';
 
 async function respond(
   engine: Engine,
@@ -48,15 +46,7 @@ async function respond(
     ...body,
     header: (name) => headers.get(name) ?? undefined,
   };
-  if ('parse' in route) return runRequest(state, request, route.parse(state, request));
-  if (route.honoursKey) return route.handle(state, request);
-  if (idempotencyKey(request) !== undefined) throw cannotHonour('this route is not a single transaction');
-  try {
-    return await route.handle(state, request);
-  } catch (error) {
-    // This also waits for a write that is still under way, which would otherwise commit after the answer.
-    throw (await Promise.all(usage.commits)).includes(true) ? afterCommit(error) : error;
-  }
+  return runRoute(state, route, request);
 }
 
 /** `route` is an error when there is none. */

@@ -93,6 +93,7 @@ export function describeApiRoutes(engine: Engine): Described[] {
       tags: [API_TAG],
       summary: 'Whether the API can serve requests',
       security: [],
+      parameters: [{ name: 'check', in: 'query', schema: { const: 'schema' } }],
       responses: { ...ok('It can', objectOf({ status: { const: 'ok' } }, ['status'])), ...failures() },
     },
   ];

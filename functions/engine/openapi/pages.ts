@@ -36,8 +36,8 @@ function redirect(location: string): Response {
 function documentPage(engine: DescribedApi, info: DocumentInfo): Page {
   // Built on the first request for it, so that no Worker pays for it at start.
   let document: string | undefined;
-  return (_, root) => {
-    document ??= JSON.stringify(buildDocument(engine, info));
+  return (_, root, env) => {
+    document ??= JSON.stringify(buildDocument(engine, info, env));
     return send('application/json', `${document.slice(0, -1)},"servers":${JSON.stringify([{ url: root || '/' }])}}`);
   };
 }
