@@ -24,10 +24,13 @@ export function neonDatabase(url: string, endpoint: string | undefined): Databas
   const sql = neon(url, { arrayMode: true });
   return {
     maxParameters: 32_767,
+    favoursOneStatement: true,
     // The request is not aborted: a signal makes every fetch slower, and a Worker's own end cancels it anyway.
     transact(statements, deadline) {
       const queries = statements.map(({ text, params }) => sql.query(text, params as unknown[], AS_TEXT));
-      return withDeadline(sql.transaction(queries) as Promise<Rows[]>, deadline);
+      const [only, second] = queries;
+      const work = only && !second ? only.then((rows) => [rows]) : sql.transaction(queries);
+      return withDeadline(work as Promise<Rows[]>, deadline);
     },
   };
 }

@@ -22,7 +22,7 @@ export function fieldsByColumn(resource: Resource, names: readonly string[]): Fi
   return [...new Set(names)].flatMap((name) => fields.find((field) => field.column?.name === name) ?? []);
 }
 
-function columnsIn(chunk: unknown): string[] {
+export function columnsIn(chunk: unknown): string[] {
   if (is(chunk, SQL)) return chunk.queryChunks.flatMap(columnsIn);
   return is(chunk, Column) ? [chunk.name] : [];
 }

@@ -67,6 +67,20 @@ export function negate(kind: 'not' | 'unless', part: Condition): Condition {
   return part === NEVER ? ALWAYS : { kind, part };
 }
 
+/** The conditions that must all hold. */
+export function partsOf(where: Condition): readonly Condition[] {
+  return where.kind === 'and' ? where.parts : [where];
+}
+
+export type Related = Extract<Condition, { kind: 'related' }>;
+
+/** The fields that the condition holds to one value each. */
+export function fixedFields(where: Condition): Field[] {
+  return partsOf(where).flatMap((part) =>
+    part.kind === 'compare' && part.operator === '=' && !part.path ? part.field : [],
+  );
+}
+
 /** The condition's tests and relations, without its `and`, `or` and `not`. It does not go into the relations. */
 export function leavesOf(where: Condition): Exclude<Condition, { parts: unknown } | { part: unknown }>[] {
   if ('parts' in where) return where.parts.flatMap(leavesOf);

@@ -5,14 +5,15 @@
 import { UNGUARDED } from '../access/grants.ts';
 import type { StampMismatch } from '../access/policy-cache.ts';
 import { badToken } from '../auth/authenticate.ts';
-import type { Statement } from '../db/database.ts';
+import type { Rows, Statement } from '../db/database.ts';
 import type { ApiError } from '../errors.ts';
-import { sharedId } from '../query/row-source.ts';
-import { NEVER, type RowData } from '../query/tree.ts';
-import { createBuilder, type Param } from '../sql/builder.ts';
+import { isOneRow, sharedId } from '../query/row-source.ts';
+import { ALWAYS, NEVER, type RowData } from '../query/tree.ts';
+import { type CompiledStatement, createBuilder, hasRoom, type Param } from '../sql/builder.ts';
 import { insertKey, releaseKey, storeResults, sweep } from '../sql/idempotency.ts';
 import { lockRows } from '../sql/lock-rows.ts';
-import { compileStamp, findStoredLines, hasStamp, moveRevision } from '../sql/stamp.ts';
+import { settingsToRead } from '../sql/settings.ts';
+import { findStoredLines, hasStamp, moveRevision, readWithStamp, type Stamped, withStamp } from '../sql/stamp.ts';
 import { takeTurns } from '../sql/take-turns.ts';
 import { selectRows, send, signalIn } from './send.ts';
 import type { RequestState } from './state.ts';
@@ -66,8 +67,48 @@ function rowLocks({ engine }: RequestState, { compiled, snapshot }: Transaction)
   return b.finish().statements;
 }
 
-export function stampOf({ engine, caller }: RequestState, { snapshot }: Transaction): Statement<Param> {
-  return compileStamp(engine.model, caller, snapshot.stamp);
+export function stampOf({ engine, caller }: RequestState, { snapshot }: Transaction): Stamped {
+  return { model: engine.model, caller, stamp: snapshot.stamp };
+}
+
+/** A stamp's mismatch that came as a value, and not as a signal. */
+class Stale extends Error {}
+
+/** For a read of one row by its key and nothing more, whose cost is small and known. */
+function settingsAlone(
+  { database }: RequestState,
+  { snapshot }: Transaction,
+  query: AnyQuery,
+): readonly string[] | undefined {
+  if (!database.favoursOneStatement || query.kind !== 'one' || query.unguarded || query.parent) return undefined;
+  const { where, includes, skip, after } = query.selection;
+  const isPlain = isOneRow(query) && where === ALWAYS && includes.length === 0 && skip === 0 && !after;
+  return isPlain ? settingsToRead(snapshot.grants(), query.resource) : undefined;
+}
+
+/** The rows of each of the statements. */
+async function sendStamped(
+  state: RequestState,
+  transaction: Transaction,
+  statements: readonly CompiledStatement[],
+): Promise<Rows[]> {
+  const stamped = stampOf(state, transaction);
+  const [only, second] = statements;
+  const query = only && !second && transaction.compiled.find((own) => own.statements[0] === only)?.query;
+  if (query && query.kind !== 'guard' && query.kind !== 'raw' && query.kind !== 'fail' && hasRoom(only)) {
+    const settings = settingsAlone(state, transaction, query);
+    const isBare = !settings?.length && !hasStamp(stamped.model, stamped.caller);
+    const read = isBare ? only : readWithStamp(stamped, only, settings ?? []);
+    const [rows = []] = await send(state, [read], settings ? 'alone' : 'reads');
+    const mismatch = !isBare && rows[0]?.pop();
+    if (mismatch) throw new Stale(mismatch);
+    return [rows];
+  }
+  // Even a refusal is checked against the stamp, since a role may have been granted a moment ago.
+  const locks = policyWrites(transaction).some(addsInheritance) ? policyLock(state) : [];
+  const all = [...locks, ...withStamp(stamped, statements)];
+  const rows = all.length > 0 ? await send(state, all, transaction.writes ? 'writes' : 'reads') : [];
+  return rows.slice(all.length - statements.length);
 }
 
 /** Gives each query's result, or the error of the last one if that was known to fail. Rejects if Postgres aborts. */
@@ -75,22 +116,15 @@ export async function commit(state: RequestState, transaction: Transaction): Pro
   const { model, policyCache } = state.engine;
   const { compiled, key } = transaction;
   const last = compiled.at(-1)?.query;
-  const changed = policyWrites(transaction);
-  const revision = changed.length > 0 && last?.kind !== 'fail' ? model.engineTables.policyRevision : undefined;
+  const revision =
+    policyWrites(transaction).length > 0 && last?.kind !== 'fail' ? model.engineTables.policyRevision : undefined;
 
-  const statements = [
-    ...(changed.some(addsInheritance) ? policyLock(state) : []),
-    stampOf(state, transaction),
-    ...(key ? [insertKey(key)] : []),
-    ...rowLocks(state, transaction),
-  ];
+  const statements: CompiledStatement[] = [...(key ? [insertKey(key)] : []), ...rowLocks(state, transaction)];
   const ends = compiled.map((own) => (own.statements.length > 0 ? statements.push(...own.statements) - 1 : -1));
   if (revision) statements.push(moveRevision(revision));
   if (key) statements.push(canChangeRows(transaction) ? storeResults(key) : releaseKey(key), sweep(key.table));
 
-  // Even a refusal is checked against the stamp, since a role may have been granted a moment ago.
-  const isNeeded = statements.length > 1 || hasStamp(model, state.caller);
-  const rows = isNeeded ? await send(state, statements, transaction.writes) : [];
+  const rows = await sendStamped(state, transaction, statements);
   policyCache.confirm(transaction.snapshot);
   if (last?.kind === 'fail') return inBatch(transaction, last.error, last.batchIndex);
   if (ends.some((end, i) => compiled[i]?.query.kind === 'one' && rows[end]?.[1])) return sharedId();
@@ -100,14 +134,14 @@ export async function commit(state: RequestState, transaction: Transaction): Pro
   });
 }
 
-/** Whether the stamp aborted the transaction. If so, the cache has learnt what holds now. */
+/** Whether the stamp ended the transaction. If so, the cache has learnt what holds now. */
 export async function refreshIfStale(
   state: RequestState,
   { snapshot }: Transaction,
   thrown: unknown,
 ): Promise<boolean> {
   const { model, policyCache } = state.engine;
-  const signal = signalIn(thrown);
+  const signal = thrown instanceof Stale ? thrown.message : signalIn(thrown);
   if (!signal?.startsWith('[')) return false;
   const mismatch = JSON.parse(signal) as StampMismatch;
   if (!mismatch[0]) throw badToken('belongs to a session that has ended');

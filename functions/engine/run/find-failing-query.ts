@@ -6,6 +6,7 @@ import { type PostgresError, postgresError } from '../db/translate-error.ts';
 import { ApiError } from '../errors.ts';
 import { createBuilder, type Param } from '../sql/builder.ts';
 import { compileFailure } from '../sql/compile.ts';
+import { withStamp } from '../sql/stamp.ts';
 import { stampOf } from './commit.ts';
 import { send, signalIn } from './send.ts';
 import type { RequestState } from './state.ts';
@@ -38,8 +39,8 @@ export async function findFailingQuery(
     // A read that has been cleared leaves nothing behind for the others, so it need not run again.
     const needed = compiled.filter(({ query }, i) => i <= middle && (i >= low || writes(query)));
     const statements = needed.flatMap((own) => own.statements);
-    const trial = [stampOf(state, transaction), ...statements, CHECK_DEFERRED, ...abort.finish().statements];
-    const thrown: unknown = await send(state, trial, false).catch((error: unknown) => error);
+    const trial = withStamp(stampOf(state, transaction), [...statements, CHECK_DEFERRED, ...abort.finish().statements]);
+    const thrown: unknown = await send(state, trial, 'reads').catch((error: unknown) => error);
     const error = postgresError(thrown);
     if (!isAboutData(error)) return 'unknown';
     const isSame = !signalIn(thrown) && error.code === failure.code && error.constraint === failure.constraint;

@@ -4,7 +4,8 @@ import { outageOf } from '../db/outage.ts';
 import { isTransient, postgresError, timedOut, translateError } from '../db/translate-error.ts';
 import { budgetOf } from '../limits.ts';
 import { bind } from '../sql/bind.ts';
-import type { Param } from '../sql/builder.ts';
+import type { CompiledStatement, Param } from '../sql/builder.ts';
+import { settingsFor } from '../sql/settings.ts';
 import { withTimeouts } from '../sql/timeout.ts';
 import type { RequestState } from './state.ts';
 
@@ -35,27 +36,31 @@ function pauseAfter(error: unknown, tries: number, writes: boolean): number | un
   return tries === 1 && (kind === 'lost' || kind === 'refused') ? 0 : undefined;
 }
 
+/** A read that goes `alone` has no statement before it to set a time limit, so only the request's deadline ends it. */
 export async function send(
   state: RequestState,
-  unbound: readonly Statement<Param>[],
-  writes: boolean,
+  unbound: readonly CompiledStatement[],
+  mode: 'reads' | 'writes' | 'alone',
 ): Promise<Rows[]> {
   const { database, caller, usage, engine } = state;
+  const { limits, model } = engine;
   nonce ??= `rowgate-${crypto.randomUUID()}/`;
   const secret = nonce;
   const statements = unbound.map((statement) => bind(statement, caller, secret));
+  const { ms } = budgetOf(limits);
   for (let tries = 1; ; tries++) {
-    const leftMs = Math.ceil(budgetOf(engine.limits).ms - usage.databaseMs());
+    const leftMs = Math.ceil(ms - usage.databaseMs());
     if (leftMs <= 0) throw timedOut('no time left for another round trip');
-    const timed = withTimeouts(statements, engine.limits, leftMs);
     try {
       usage.trips++;
+      if (mode === 'alone') return await usage.wait(database.transact(statements, leftMs));
+      const { timed, positions } = withTimeouts(statements, settingsFor(model), limits, leftMs);
       const rows = await usage.wait(database.transact(timed, leftMs + GRACE_MS));
-      // The first statement is the time limit, as is each that repeats it.
-      return rows.filter((_, i) => timed[i] !== timed[0]);
+      return positions.map((position) => rows[position] ?? []);
     } catch (error) {
-      const pauseMs = pauseAfter(error, tries, writes);
-      if (pauseMs === undefined || usage.databaseMs() + pauseMs >= budgetOf(engine.limits).ms) throw error;
+      if (mode === 'alone' && outageOf(error)?.kind === 'silent') throw timedOut('no answer in time');
+      const pauseMs = pauseAfter(error, tries, mode === 'writes');
+      if (pauseMs === undefined || usage.databaseMs() + pauseMs >= ms) throw error;
       await usage.wait(new Promise((resolve) => setTimeout(resolve, pauseMs)));
     }
   }
@@ -64,7 +69,7 @@ export async function send(
 /** One statement of the engine's own that only reads, and needs no stamp. */
 export async function selectRows(state: RequestState, statement: Statement<Param>): Promise<Rows> {
   try {
-    return (await send(state, [statement], false))[0] ?? [];
+    return (await send(state, [statement], 'reads'))[0] ?? [];
   } catch (error) {
     throw translateError(error, { model: state.engine.model, writes: false, deletes: false, values: [] });
   }

@@ -1,11 +1,10 @@
 // Fills in the parameters that depend on who is asking.
 
-import type { Statement } from '../db/database.ts';
 import type { Caller } from '../model/caller.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { fitted } from '../query/parse-value.ts';
 import type { CallerParam } from '../query/tree.ts';
-import type { Param } from './builder.ts';
+import type { CompiledStatement } from './builder.ts';
 import { NONCE } from './builder.ts';
 
 // A verified token's caller is kept between requests, and these with it.
@@ -23,10 +22,10 @@ function callerText({ caller: source, type }: CallerParam, caller: Caller): stri
   return known.get(type.sql) ?? null;
 }
 
-export function bind({ text, params }: Statement<Param>, caller: Caller, nonce: string): Statement {
+export function bind(statement: CompiledStatement, caller: Caller, nonce: string): CompiledStatement<string | null> {
   return {
-    text,
-    params: params.map((param) =>
+    ...statement,
+    params: statement.params.map((param) =>
       param === NONCE ? nonce : typeof param === 'object' && param ? callerText(param, caller) : param,
     ),
   };

@@ -13,9 +13,38 @@ export const NONCE = Symbol('nonce');
 
 export type Param = string | null | CallerParam | typeof NONCE;
 
+/**
+ * Places in a statement's text where a further item of a select list may go. It is evaluated once, and before or after
+ * all else. The stamp and the time limit go there, and save a statement each.
+ */
+export const FIRST = '\0first\0';
+export const LAST = '\0last\0';
+
+/** With the offsets in its text at which it had those places. */
+export interface CompiledStatement<Value = Param> extends Statement<Value> {
+  readonly first?: number | undefined;
+  readonly last?: number | undefined;
+}
+
+/** Whether the statement is well within every driver's limit on parameters, and so can take a few more. */
+export function hasRoom({ params }: Statement<unknown>): boolean {
+  return params.length < 32_000;
+}
+
+function withPlaces(marked: string, params: readonly Param[]): CompiledStatement {
+  const rest = marked.replace(FIRST, '');
+  const [first, last] = [marked.indexOf(FIRST), rest.indexOf(LAST)];
+  return {
+    text: rest.replace(LAST, ''),
+    params,
+    first: first < 0 ? undefined : first,
+    last: last < 0 ? undefined : last,
+  };
+}
+
 /** The last statement gives at most one row: the JSON body, an ETag or cursor, and what the after hooks need. */
 export interface CompiledQuery {
-  readonly statements: readonly Statement<Param>[];
+  readonly statements: readonly CompiledStatement[];
   readonly refusals: readonly (() => ApiError)[];
 }
 
@@ -79,7 +108,7 @@ export function signal(arms: string): string {
 }
 
 export function createBuilder(options: CompileOptions): Builder {
-  const statements: Statement<Param>[] = [];
+  const statements: CompiledStatement[] = [];
   const refusals: (() => ApiError)[] = [];
   let params: Param[] = [];
   let aliases = 0;
@@ -109,7 +138,7 @@ export function createBuilder(options: CompileOptions): Builder {
       return arms.length > 0 ? signal(arms.join(' ')) : 'null::int';
     },
     add(text) {
-      statements.push({ text, params });
+      statements.push(withPlaces(text, params));
       params = [];
     },
     finish: () => ({ statements, refusals }),

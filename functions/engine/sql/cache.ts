@@ -117,6 +117,6 @@ export function compileCached(options: CompileOptions, query: Query<unknown>): C
     typeof param === 'string' && param[0] === SLOT ? (cacheKey.values[Number(param.slice(1))] as string) : param;
   return {
     refusals: compiled.refusals,
-    statements: compiled.statements.map(({ text, params }) => ({ text, params: params.map(fill) })),
+    statements: compiled.statements.map((statement) => ({ ...statement, params: statement.params.map(fill) })),
   };
 }

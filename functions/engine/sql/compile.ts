@@ -5,7 +5,7 @@ import type { ApiError } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { missing, sharedId } from '../query/row-source.ts';
 import { filtersOf, isRead, type Query, testsIn } from '../query/tree.ts';
-import type { Builder, Check } from './builder.ts';
+import { type Builder, type Check, LAST } from './builder.ts';
 import { column } from './condition.ts';
 import { recorded } from './idempotency.ts';
 import { compileRead, tooLarge } from './read/select.ts';
@@ -41,7 +41,7 @@ function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
       const read = tried ? `select * from (${rows} offset 0) x where ${tried}` : rows;
       if (!b.atomic) return read;
       const found = b.raise(['x.body is null', () => missing(query)], ['count(*) over () > 1', sharedId]);
-      return `select concat(x.body, ${found}) as body, x.meta from (select) o left join (${read} offset 0) x on true`;
+      return `select concat(x.body, ${found}) as body, x.meta${LAST} from (select) o left join (${read} offset 0) x on true`;
     }
     default: {
       const tried = tryPatterns(b, query);

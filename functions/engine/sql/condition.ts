@@ -5,11 +5,21 @@ import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import { type Field, fieldAt, type Join, type Resource, sameFields } from '../model/resource.ts';
 import type { Match, Test } from '../query/tree.ts';
-import { ALWAYS, and, type Condition, NEVER, type Operand, reachesOtherRows, type Value } from '../query/tree.ts';
+import {
+  ALWAYS,
+  and,
+  type Condition,
+  NEVER,
+  type Operand,
+  partsOf,
+  reachesOtherRows,
+  type Value,
+} from '../query/tree.ts';
 import type { Builder } from './builder.ts';
 import { nearby } from './distance.ts';
 import { isLeakproof, isNondeterministic, leakproofPart, likedFields } from './leakproof.ts';
 import { asBase, baseParam, hasBase, isCitext, nullTest } from './other-types.ts';
+import { canProbe, namesRows } from './shapes/lookups.ts';
 
 /** A row in a statement. */
 export interface AliasedRow {
@@ -17,10 +27,13 @@ export interface AliasedRow {
   /** Whose view of the row this is. */
   readonly grants: Grants;
   /**
-   * How a row role reaches through a relation. `set` gathers the caller's keys once, which an index can then look up:
-   * best for lists. `probe` starts from the row: best when there is only one.
+   * How a row role reaches through a relation. `probe` starts from the row, and is for one row. `each` is for several
+   * that are found in some other way, and probes where an index allows it. `set` gathers all of the caller's keys, which
+   * an index can then look up. `shapes/find-rows.ts` chooses between the last two.
    */
-  readonly shape: 'set' | 'probe';
+  readonly shape: 'set' | 'each' | 'probe';
+  /** The condition is a role's own. */
+  readonly isRole?: boolean;
   /** For an unguarded row that is the response, what its ETag and cursor may depend on. */
   readonly disclosed?: Grants | undefined;
   /** The row that this one was included from, and by which join. */
@@ -41,7 +54,7 @@ export function column(field: Field, alias: string): string {
 
 /** True where the grant holds, and otherwise false or NULL. A role's own filter sees all rows. */
 export function granted(b: Builder, grant: Condition, row: AliasedRow): string {
-  return condition(b, grant, { ...row, grants: UNGUARDED });
+  return condition(b, grant, { ...row, grants: UNGUARDED, isRole: true });
 }
 
 export function readable(b: Builder, resource: Resource, row: AliasedRow): string {
@@ -127,16 +140,18 @@ function related(b: Builder, join: Join, where: Condition, row: AliasedRow): str
     // Postgres expects this form to hold for most rows, as it does, and so keeps to an index that is already in order.
     return `(case when ${granted(b, where, { ...parent.row, shape: row.shape })} then true end) is not null`;
   }
-  const inner = { ...row, alias: b.alias(), parent: undefined };
+  const isNamed = row.shape === 'set' && !row.isRole && namesRows(target, where);
+  const inner: AliasedRow = { ...row, alias: b.alias(), parent: undefined, shape: isNamed ? 'each' : row.shape };
   const table = `${target.sql} ${inner.alias}`;
-  const isRole = row.grants === UNGUARDED && isAnchored(where);
-  if (isRole && row.shape === 'set' && from.length === 1 && fieldAt(to, 0).type.dimensions === 0) {
-    const keys = `select ${column(fieldAt(to, 0), inner.alias)} from ${table} where ${condition(b, where, inner)}`;
+  const isProbed = row.isRole && row.shape !== 'set' && canProbe(join, where);
+  const isOwn = row.grants === UNGUARDED && from.length === 1 && isAnchored(where);
+  if (isOwn && !isProbed && row.shape !== 'probe' && fieldAt(to, 0).type.dimensions === 0) {
+    const keys = `select ${column(fieldAt(to, 0), inner.alias)} from ${table} where ${condition(b, where, { ...inner, shape: 'set' })}`;
     return `${column(fieldAt(from, 0), row.alias)} = any(array(${keys}))`;
   }
   const conditions = visible(b, target, where, inner, joined(b, join, row, inner));
   // The offset keeps Postgres from planning the probe a second time, as a hash of the whole table.
-  return `exists(select from ${table} where ${conditions}${isRole && from.length === 1 ? ' offset 0' : ''})`;
+  return `exists(select from ${table} where ${conditions}${isOwn || isProbed ? ' offset 0' : ''})`;
 }
 
 function condition(b: Builder, where: Condition, row: AliasedRow): string {
@@ -173,34 +188,36 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
   }
 }
 
-function partsOf(where: Condition): readonly Condition[] {
-  return where.kind === 'and' ? where.parts : [where];
-}
-
-/** A leakproof condition. A `like` in it waits for the guard only if its column's collation can make it slow. */
-function indexable(b: Builder, where: Condition, row: AliasedRow, guard: string): string {
-  const parts = partsOf(where).map((part) => {
-    const sql = condition(b, part, row);
-    const slow = likedFields(part).map((field) => isNondeterministic(column(field, row.alias)));
-    return slow.length > 0 ? `(case when ${slow.join(' or ')} then ${onlyIf(guard, sql)} else ${sql} end)` : sql;
-  });
-  return all(...parts);
-}
-
 /**
- * The rows `within` the resource that the caller may read and that meet the condition. What is not leakproof is tested
- * last, and only on those rows, which a CASE ensures and an AND does not:
+ * Gives SQL for the rows `within` some bound on which a grant holds and that meet the condition. What is not leakproof is
+ * tested last, and only on those rows, which a CASE ensures and an AND does not:
  *
  *   <within, leakproof conditions, grant> and case when <the same> then <other conditions> end
  */
+export function filterOf(b: Builder, where: Condition, row: AliasedRow): (within: string, grant: string) => string {
+  const safe = partsOf(leakproofPart(where)).map((part) => ({
+    sql: condition(b, part, row),
+    // A `like` waits for the grant only if its column's collation can make it slow.
+    slow: likedFields(part).map((field) => isNondeterministic(column(field, row.alias))),
+  }));
+  const rest = and(...partsOf(where).filter((part) => !isLeakproof(part)));
+  const last = rest === ALWAYS ? undefined : condition(b, rest, row);
+  return (within, grant) => {
+    const tests = safe.map(({ sql, slow }) =>
+      slow.length > 0
+        ? `(case when ${slow.join(' or ')} then ${onlyIf(all(within, grant), sql)} else ${sql} end)`
+        : sql,
+    );
+    const first = all(within, ...tests, grant);
+    return last === undefined ? first : all(first, onlyIf(first, last));
+  };
+}
+
+/** The rows `within` the resource that the caller may read and that meet the condition. */
 export function visible(b: Builder, resource: Resource, where: Condition, row: AliasedRow, within = 'true'): string {
   const grant = readable(b, resource, row);
   const isOpen = row.grants === UNGUARDED || (all(within, grant) === 'true' && !reachesOtherRows(where));
-  if (isOpen) return all(within, condition(b, where, row), grant);
-  const first = all(within, indexable(b, leakproofPart(where), row, all(within, grant)), grant);
-  if (isLeakproof(where)) return first;
-  const rest = and(...partsOf(where).filter((part) => !isLeakproof(part)));
-  return all(first, onlyIf(first, condition(b, rest, row)));
+  return isOpen ? all(within, condition(b, where, row), grant) : filterOf(b, where, row)(within, grant);
 }
 
 /** An expression that is evaluated only where `when` holds, and is NULL elsewhere. */

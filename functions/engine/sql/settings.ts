@@ -1,9 +1,11 @@
 // The settings that each transaction gives itself, so that no value or cursor depends on the server's or the role's.
 
-import type { Model } from '../model/resource.ts';
+import type { Grants } from '../access/grants.ts';
+import { type Field, type Model, type Resource, visibleFields } from '../model/resource.ts';
+import { type Condition, leavesOf, testsIn } from '../query/tree.ts';
 import { literal } from './builder.ts';
 
-const FIXED = Object.entries({
+const VALUES = {
   jit: 'off',
   // A `timestamp` without a zone is served as UTC, so that is what `now()` must put into one.
   timezone: 'UTC',
@@ -12,9 +14,10 @@ const FIXED = Object.entries({
   extra_float_digits: '1',
   bytea_output: 'hex',
   array_nulls: 'on',
-})
-  .map(([name, value]) => `set_config('${name}', '${value}', true)`)
-  .join(', ');
+};
+
+const setting = (name: string): string => `set_config('${name}', '${VALUES[name as keyof typeof VALUES]}', true)`;
+const FIXED = Object.keys(VALUES).map(setting).join(', ');
 
 /**
  * Postgres finds an operator only on the search path, and without `citext`'s own it compares as text in silence. So the
@@ -40,4 +43,34 @@ export function settingsFor(model: Model): string {
   const settings = byModel.get(model) ?? [FIXED, ...operatorPath(model)].join(', ');
   byModel.set(model, settings);
   return settings;
+}
+
+function comparedIn(where: Condition): Field[] {
+  return leavesOf(where).flatMap((leaf) =>
+    leaf.kind === 'related' ? [...leaf.join.from, ...leaf.join.to, ...comparedIn(leaf.where)] : leaf.field,
+  );
+}
+
+function neededToRead(grants: Grants, resource: Resource): readonly string[] | undefined {
+  const shown = visibleFields(resource);
+  const conditions = [grants.row(resource, 'read'), ...shown.map((field) => grants.field(field, 'read'))];
+  const compared = [...resource.key, ...conditions.flatMap(comparedIn)];
+  const hasLists = conditions.flatMap(testsIn).some(({ kind }) => kind === 'in' || kind === 'contains');
+  // Operators are found, and parameters are read, before the statement can set anything.
+  if (hasLists || compared.some(({ type }) => type.kind === 'other' || type.dimensions > 0)) return undefined;
+  const types = [...shown, ...compared].map(({ type }) => type);
+  if (types.some(({ kind }) => kind === 'other')) return [FIXED];
+  return [
+    ...(types.some(({ sql }) => sql === 'timestamptz' || sql === 'timetz') ? ['timezone'] : []),
+    ...(types.some(({ kind }) => kind === 'float' || kind === 'point') ? ['extra_float_digits'] : []),
+  ].map(setting);
+}
+
+const byGrants = new WeakMap<Grants, Map<Resource, readonly string[] | undefined>>();
+
+/** The settings that a read of one row by its key depends on, if it can make them inside its own statement. */
+export function settingsToRead(grants: Grants, resource: Resource): readonly string[] | undefined {
+  const known = byGrants.get(grants) ?? new Map<Resource, readonly string[] | undefined>();
+  if (!known.has(resource)) byGrants.set(grants, known.set(resource, neededToRead(grants, resource)));
+  return known.get(resource);
 }

@@ -1,13 +1,19 @@
-// The check at the start of every transaction. It aborts with the current values if the transaction was compiled for a
-// policy, roles or a session that no longer hold.
+// The check at the start of every transaction. It tells the current values if the transaction was compiled for a
+// policy, roles or a session that no longer hold, and then nothing else runs.
 
 import type { Stamp } from '../access/policy-cache.ts';
 import type { Statement } from '../db/database.ts';
 import { type Caller, caller as callerValue } from '../model/caller.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import type { CallerParam } from '../query/tree.ts';
-import { NONCE, type Param } from './builder.ts';
-import { settingsFor } from './settings.ts';
+import { type CompiledStatement, hasRoom, NONCE, type Param } from './builder.ts';
+
+/** Who a transaction is for, and what it was compiled for. */
+export interface Stamped {
+  readonly model: Model;
+  readonly caller: Caller;
+  readonly stamp: Stamp;
+}
 
 function callerIn(table: Resource): CallerParam {
   const type = table.fields.get('userId')?.type;
@@ -34,17 +40,14 @@ export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
 }
 
 /**
- * Neon plans every statement afresh, so this one is kept small: it builds one JSON array of facts, a `StampMismatch`, and
- * compares its text with the stamp's own.
+ * NULL if the stamp holds, and else a `StampMismatch` as text. Neon plans every statement afresh, so this is kept small: it
+ * builds one JSON array of facts, and compares its text with the stamp's own. Its parameters are added to `params`.
  */
-export function compileStamp(model: Model, caller: Caller, stamp: Stamp): Statement<Param> {
+function mismatch({ model, caller, stamp }: Stamped, params: Param[]): string {
+  if (!hasStamp(model, caller)) return 'null::text';
   const { sessions, roleAssignments, policies } = model.engineTables;
-  const params: Param[] = [];
   const param = (value: Param, type: string): string => `$${params.push(value)}::${type}`;
   const user = (table: Resource): string => param(callerIn(table), callerIn(table).type.sql);
-  const settings = settingsFor(model);
-  if (!hasStamp(model, caller)) return { text: `select ${settings}`, params };
-
   const isAssignable = roleAssignments && caller.id !== null;
   const facts = [
     sessions && caller.session
@@ -61,8 +64,44 @@ export function compileStamp(model: Model, caller: Caller, stamp: Stamp): Statem
     cached.push(true);
   }
   const expected = param(`[${cached.map((fact) => JSON.stringify(fact)).join(', ')}]`, 'text');
-  const surprise = `nullif(json_build_array(${facts.join(', ')})::text, ${expected})`;
-  return { text: `select ${settings}, (${param(NONCE, 'text')} || ${surprise})::int`, params };
+  return `nullif(json_build_array(${facts.join(', ')})::text, ${expected})`;
+}
+
+/** NULL, or aborts the transaction with the mismatch. */
+function signalled(stamped: Stamped, params: Param[]): string {
+  const surprise = mismatch(stamped, params);
+  return `($${params.push(NONCE)}::text || ${surprise})::int`;
+}
+
+/** The statements, with the stamp inside the first if that has a place for it, and otherwise before it. */
+export function withStamp(stamped: Stamped, statements: readonly CompiledStatement[]): readonly CompiledStatement[] {
+  if (!hasStamp(stamped.model, stamped.caller)) return statements;
+  const [host, ...rest] = statements;
+  if (host?.first === undefined || !hasRoom(host)) {
+    const params: Param[] = [];
+    const text = `select ${signalled(stamped, params)}`;
+    return [{ text, params, last: text.length }, ...statements];
+  }
+  const params = [...host.params];
+  const item = `${signalled(stamped, params)}, `;
+  const text = host.text.slice(0, host.first) + item + host.text.slice(host.first);
+  return [{ text, params, last: host.last && host.last + item.length }, ...rest];
+}
+
+/**
+ * A read that is all of its transaction, with the stamp and `settings` inside it. It gives at least one row, whose last
+ * column is the mismatch. Nothing has to be undone, so nothing aborts, which on Neon would cost the connection.
+ */
+export function readWithStamp(
+  stamped: Stamped,
+  read: CompiledStatement,
+  settings: readonly string[],
+): CompiledStatement {
+  const params = [...read.params];
+  const first = `select ${[...settings, `${mismatch(stamped, params)} as stale`].join(', ')} offset 0`;
+  // As a mere condition of the read, the stamp would be skipped whenever the planner can tell that no row matches.
+  const rows = `select * from (${read.text}) x where s.stale is null offset 0`;
+  return { text: `select x.*, s.stale from (${first}) s left join lateral (${rows}) x on true`, params };
 }
 
 export const PING: Statement<Param> = { text: 'select 1', params: [] };

@@ -1,21 +1,48 @@
 // The statements that make Postgres keep to a request's deadline.
 import type { Statement } from '../db/database.ts';
 import type { Limits } from '../limits.ts';
+import { type CompiledStatement, hasRoom } from './builder.ts';
 
-/** Sets the time limit of the statements after it, in a transaction that has `leftMs` in all. */
-function limitTime({ statementMs }: Limits, leftMs: number): Statement {
-  const left = '$1::float8 - 1000 * extract(epoch from clock_timestamp() - now())';
+type Bound = CompiledStatement<string | null>;
+
+/** NULL, which sets the time limit of the statements after it. `$n` is the milliseconds that the transaction had in all. */
+function limitTime({ statementMs }: Limits, n: number): string {
+  const left = `$${n}::float8 - 1000 * date_part('epoch', clock_timestamp() - now())`;
   const timeout = `least(${statementMs}, greatest(1, ${left}))::int::text`;
-  return { text: `select set_config('statement_timeout', ${timeout}, true)`, params: [String(leftMs)] };
+  return `nullif(set_config('statement_timeout', ${timeout}, true) is null, false)`;
+}
+
+/** Where the statement can set the next one's limit. A write's triggers run after that place, so the next must not wait. */
+function placeFor(statement: Bound, next: Bound): number | undefined {
+  const mayWait = next.first !== undefined || next.last === undefined;
+  return hasRoom(statement) && !(statement.text.startsWith('with') && mayWait) ? statement.last : undefined;
 }
 
 /**
- * Postgres times each statement afresh, by the limit that held when it began. So the limit is set before the first, and
- * again before each that could otherwise end past the deadline.
+ * Postgres times each statement afresh, by the limit that held when it began. So the limit is set before the first, with
+ * the other `settings`, and again before each that could otherwise end past the deadline. `positions` says where each of
+ * the statements went.
  */
-export function withTimeouts(statements: readonly Statement[], limits: Limits, leftMs: number): Statement[] {
-  const limit = limitTime(limits, leftMs);
-  return statements.flatMap((statement, i) =>
-    i === 0 || (i + 1) * limits.statementMs > leftMs ? [limit, statement] : [statement],
-  );
+export function withTimeouts(
+  statements: readonly Bound[],
+  settings: string,
+  limits: Limits,
+  leftMs: number,
+): { timed: Statement[]; positions: number[] } {
+  const { statementMs } = limits;
+  const opening = `select set_config('statement_timeout', $1, true), ${settings}`;
+  const timed: Statement[] = [{ text: opening, params: [String(Math.min(statementMs, leftMs))] }];
+  const positions = statements.map((statement, i) => {
+    const position = timed.push(statement) - 1;
+    const next = statements[i + 1];
+    if (!next || (i + 2) * statementMs <= leftMs) return position;
+    const [{ text, params }, at] = [statement, placeFor(statement, next)];
+    if (at === undefined) timed.push({ text: `select ${limitTime(limits, 1)}`, params: [String(leftMs)] });
+    else {
+      const limited = `${text.slice(0, at)}, ${limitTime(limits, params.length + 1)}${text.slice(at)}`;
+      timed[position] = { text: limited, params: [...params, String(leftMs)] };
+    }
+    return position;
+  });
+  return { timed, positions };
 }

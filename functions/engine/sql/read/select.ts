@@ -2,24 +2,16 @@
 import { disclosed } from '../../access/grants.ts';
 import { type ApiError, quote } from '../../errors.ts';
 import { overLimit } from '../../limits.ts';
-import { type Relation, sameFields, visibleFields } from '../../model/resource.ts';
+import { type Relation, visibleFields } from '../../model/resource.ts';
 import { scopeOf } from '../../query/parse-where.ts';
 import { byKey, isOneRow, rowsAt } from '../../query/row-source.ts';
-import { ALWAYS, and, type Condition, NEVER, type Query, type RowSource, type Selection } from '../../query/tree.ts';
+import { ALWAYS, and, type Condition, type Query, type RowSource, type Selection } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
-import {
-  type AliasedRow,
-  aliasRow,
-  all,
-  column,
-  granted,
-  isAnchored,
-  joined,
-  readable,
-  visible,
-} from '../condition.ts';
+import { type AliasedRow, aliasRow, all, joined, readable, visible } from '../condition.ts';
 import { mostBytes, objectJson, rowTag } from '../json.ts';
+import { findRows } from '../shapes/find-rows.ts';
 import { afterCursor, orderBy, position } from './order.ts';
+import { canWalk, walk } from './walk.ts';
 
 const NUMBER = '"rowgate n"';
 const NO_META = 'null::text as meta';
@@ -44,44 +36,22 @@ function rowJson(b: Builder, { resource, fields, includes }: Selection, row: Ali
   return objectJson(b, fields ?? visibleFields(resource), row, extras);
 }
 
-/**
- * A page in key order under a grant of the form "mine, or my team's". An OR would fetch every such row to sort them.
- * Each alternative by itself can give its keys from an index alone, and then only the page's rows are fetched.
- */
-function firstKeys(b: Builder, selection: Selection, row: AliasedRow, limit: number): string | undefined {
-  const { resource, where, order } = selection;
-  const grant = row.grants.row(resource, 'read');
-  const [sort] = order;
-  const isByKey =
-    sort &&
-    !sort.path &&
-    !sort.from &&
-    sameFields(
-      order.map(({ field }) => field),
-      resource.key,
-    ) &&
-    order.length === 1;
-  if (!isByKey || where !== ALWAYS || grant.kind !== 'or' || grant === NEVER || !isAnchored(grant)) return undefined;
-  if (row.grants.field(sort.field, 'read') !== ALWAYS || sort.field.type.dimensions > 0) return undefined;
-  const branches = grant.parts.map((part) => {
-    const inner = aliasRow(b, 'set', row.grants);
-    const conditions = all(granted(b, part, inner), afterCursor(b, selection, inner));
-    return `select ${column(sort.field, inner.alias)} as key from ${resource.sql} ${inner.alias} where ${conditions}`;
-  });
-  // A row can come from every branch. The offset keeps Postgres from walking the primary key instead.
-  const first = `order by k.key${sort.descending ? ' desc' : ''} limit ${limit * branches.length}`;
-  return `${column(sort.field, row.alias)} = any(array(select k.key from (${branches.join(' union all ')} offset 0) k ${first}))`;
-}
-
-/** The selected rows in order, as a table under the row's alias. */
+/** The selected rows in order, as a table under the row's alias. An included relation's are found `within` their parent. */
 function page(b: Builder, selection: Selection, row: AliasedRow, within: string, limit: number): string {
   const { resource, where, after } = selection;
   const skip = selection.skip + (after?.skip ?? 0);
-  const conditions =
-    (within === 'true' && skip === 0 && firstKeys(b, selection, row, limit)) ||
-    all(visible(b, resource, where, row, within), afterCursor(b, selection, row));
-  const rows = `from ${resource.sql} ${row.alias} where ${conditions}${orderBy(b, selection, row)} limit ${limit}`;
-  return `(select ${row.alias}.* ${rows}${skip > 0 ? ` offset ${b.param(String(skip))}::int8` : ''}) ${row.alias}`;
+  const offset = skip > 0 ? `${b.param(String(skip))}::int8` : undefined;
+  const bounds = `limit ${limit}${offset ? ` offset ${offset}` : ''}`;
+  if (within === 'true' && canWalk(selection, row))
+    return `(${walk(b, selection, row, offset ? `${limit} + ${offset}` : String(limit))} ${bounds}) ${row.alias}`;
+  const rows =
+    within === 'true'
+      ? findRows(b, resource, where, row, `${row.alias}.*`)
+      : `${resource.sql} ${row.alias} where ${visible(b, resource, where, row, within)}`;
+  // Sorting comes before the limit, so a field rule in the order is tested on every row that was found.
+  const sorted =
+    within === 'true' && row.shape === 'each' && where === ALWAYS ? ({ ...row, shape: 'set' } as const) : row;
+  return `(select ${row.alias}.* from ${all(rows, afterCursor(b, selection, sorted))}${orderBy(b, selection, sorted)} ${bounds}) ${row.alias}`;
 }
 
 /** A SELECT of the JSON array, and if it is `paged`, of the last row's position when more rows remain. */
@@ -133,10 +103,10 @@ function included(b: Builder, relation: Relation, scope: Selection, parent: Alia
   const { join, onward, target } = relation;
   const selection = { ...scope, where: and(scopeOf(relation), scope.where) };
   const row = {
-    ...aliasRow(b, relation.many ? 'set' : parent.shape),
+    ...aliasRow(b, relation.many ? 'each' : parent.shape),
     parent: onward ? undefined : { join, row: parent },
   };
-  const link = aliasRow(b, 'set');
+  const link = aliasRow(b, 'each');
   const within = onward
     ? `exists(select from ${join.target.sql} ${link.alias} where ${all(joined(b, join, parent, link), joined(b, onward, link, row), readable(b, join.target, link))})`
     : joined(b, join, parent, row);
@@ -157,15 +127,15 @@ function one(b: Builder, selection: Selection, row: AliasedRow, isUnique: boolea
   return `select ${body} as body, ${tag} as meta from (select ${columns} from ${single(b, selection, row, 'true', isUnique)} offset 0) x`;
 }
 
-/** `from ... where ...` for the rows that the caller may read and that meet the condition. */
+/** `from ... where ...` for the rows that the caller may read and that meet the condition. Only a `probe` has columns. */
 export function matching(b: Builder, { resource }: RowSource, where: Condition, row: AliasedRow): string {
-  return `from ${resource.sql} ${row.alias} where ${visible(b, resource, where, row)}`;
+  return `from ${findRows(b, resource, where, row, '')}`;
 }
 
 function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
   const here = rowsAt(query);
   if ('where' in query) {
-    const rows = matching(b, query, and(here, query.where), aliasRow(b, query.id ? 'probe' : 'set'));
+    const rows = matching(b, query, and(here, query.where), aliasRow(b, query.id ? 'probe' : 'each'));
     return query.kind === 'count'
       ? `select concat('{"count":', count(*), '}') as body, ${NO_META} ${rows}`
       : `select concat('{"exists":', exists(select ${rows})::text, '}') as body, ${NO_META}`;
@@ -173,7 +143,7 @@ function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exi
   const selection = { ...query.selection, where: and(here, query.selection.where) };
   const isUnique = query.kind === 'one' && isOneRow(query);
   const row = {
-    ...aliasRow(b, isUnique ? 'probe' : 'set'),
+    ...aliasRow(b, isUnique ? 'probe' : 'each'),
     disclosed: b.callerGrants && disclosed(b.callerGrants, query.shown ?? []),
   };
   if (query.kind === 'one') return one(b, selection, row, isUnique);

@@ -59,7 +59,7 @@ function update(b: Builder, query: Write<'update'>): string {
   const updated = updateRows(b, {
     ...tableOf(query),
     where: and(rowsAt(query), where ?? ALWAYS),
-    shape: where ? 'set' : 'probe',
+    shape: where ? 'each' : 'probe',
     data: body,
     isBulk: where !== undefined,
     replace,
@@ -91,7 +91,7 @@ function remove(b: Builder, query: Write<'delete'>): string {
   const deleted = deleteRows(b, {
     ...table,
     where: and(rowsAt(query), where ?? ALWAYS),
-    shape: where ? 'set' : 'probe',
+    shape: where ? 'each' : 'probe',
     ifMatch,
     mustGo: parent !== undefined,
     checks: [...(parent && !where ? mustExist(query) : []), ...(id ? atMostOne(query) : [])],

@@ -3,7 +3,7 @@
 import { refusal } from '../../access/grants.ts';
 import { isOneRow, notFound, rowsAt, severalMatch } from '../../query/row-source.ts';
 import { ALWAYS, and, type Condition, type RowSource } from '../../query/tree.ts';
-import type { Builder } from '../builder.ts';
+import { type Builder, FIRST, LAST } from '../builder.ts';
 import { aliasRow, granted } from '../condition.ts';
 import { matching } from '../read/select.ts';
 import type { RowLock } from './lock.ts';
@@ -40,5 +40,5 @@ export function guardRow(b: Builder, source: RowSource, { action, lock, where = 
       ? `case when count(*) > 1 then ${b.refusal(() => severalMatch(source))} else max(x.verdict) end`
       : 'max(x.verdict)';
   const found = isOneRow(source) ? verdict : `select ${several()} from (${verdict}) x`;
-  b.add(`select nullif(coalesce((${found}), ${b.refusal(() => notFound(source))}), '')::int`);
+  b.add(`select ${FIRST}nullif(coalesce((${found}), ${b.refusal(() => notFound(source))}), '')::int${LAST}`);
 }

@@ -86,7 +86,7 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
     ...(b.checksSkipped ? key : []),
   ]);
   const computed = [...decisive].filter(isComputed);
-  const row = aliasRow(b, rows.length > 1 ? 'set' : 'probe');
+  const row = aliasRow(b, rows.length > 1 ? 'each' : 'probe');
   const from = `${NEW_ROWS} ${row.alias}`;
   const json = `${row.alias}."rowgate row"`;
   const inBody = (field: Field): string => `${json} -> 's${fields.indexOf(field)}' is not null`;

@@ -5,9 +5,10 @@ import { visibleFields } from '../../model/resource.ts';
 import type { Link } from '../../query/row-source.ts';
 import type { Condition } from '../../query/tree.ts';
 import { reachesOtherRows } from '../../query/tree.ts';
-import type { Builder } from '../builder.ts';
+import { type Builder, FIRST, LAST } from '../builder.ts';
 import type { AliasedRow } from '../condition.ts';
-import { aliasRow, visible } from '../condition.ts';
+import { aliasRow } from '../condition.ts';
+import { foundInTable } from '../shapes/find-rows.ts';
 import { takeTurns } from '../take-turns.ts';
 import type { KeyedTable } from './parts.ts';
 import { fieldsIn, OLD_ROWS, returningKey } from './parts.ts';
@@ -33,12 +34,12 @@ export function lockedRows(
   const { resource, key } = table;
   const order = key.length > 0 ? ` order by ${returningKey(table, row.alias)}` : '';
   const rows = (): string =>
-    `from ${resource.sql} ${row.alias} where ${visible(b, resource, where, row)}${order} for ${lock} of ${row.alias}`;
+    `from ${resource.sql} ${row.alias} where ${foundInTable(b, resource, where, row)}${order} for ${lock} of ${row.alias}`;
   // A tag is made of every field that the caller may read.
   const seen = [...fieldsIn(where), ...(table.ifMatch ? visibleFields(resource) : [])];
   const filtered = seen.map((field) => b.grants.field(field, 'read'));
   if (![where, b.grants.row(resource, 'read'), ...filtered, ...decisive].some(reachesOtherRows)) return rows();
-  b.add(`select count(*) from (select ${rows()}) x`);
+  b.add(`select ${FIRST}(select count(*) from (select ${rows()}) x)${LAST}`);
   // A row that is locked by someone else now did not match a moment ago, and counts as having come after this write.
   return `${rows()} skip locked`;
 }

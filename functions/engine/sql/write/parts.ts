@@ -7,7 +7,7 @@ import { arrayText } from '../../model/postgres-text.ts';
 import type { Reference } from '../../model/references.ts';
 import type { Field, Resource } from '../../model/resource.ts';
 import { ALWAYS, type Condition, leavesOf } from '../../query/tree.ts';
-import { type Builder, type Check, literal, sqlType } from '../builder.ts';
+import { type Builder, type Check, FIRST, LAST, literal, sqlType } from '../builder.ts';
 import { type AliasedRow, all, column, equatable, granted } from '../condition.ts';
 import { type DefaultValue, generatedAs } from '../from-drizzle.ts';
 import { rowTag } from '../json.ts';
@@ -57,11 +57,11 @@ export function guardedWrite(
   const variable = b.variable();
   const parts = [
     ...tables,
-    `${VERDICT} as materialized (select ${b.raise(...checks)} as refused)`,
+    `${VERDICT} as materialized (select ${FIRST}${b.raise(...checks)} as refused)`,
     `"rowgate written" as (${write})`,
   ];
   b.add(
-    `with ${parts.join(', ')} select set_config(${variable}, ${result}, true) is null, ${PASSED} from "rowgate written" w`,
+    `with ${parts.join(', ')} select set_config(${variable}, ${result}, true) is null, ${PASSED}${LAST} from "rowgate written" w`,
   );
   return variable;
 }
@@ -81,7 +81,7 @@ export function grantCheck(
 ): Check[] {
   const grant = b.grants.row(resource, action);
   if (grant === ALWAYS) return [];
-  const advice = row.shape === 'set' ? ' It must be granted on every row concerned.' : '';
+  const advice = row.shape === 'each' ? ' It must be granted on every row concerned.' : '';
   const when = `exists(select from ${from} where ${all(only, `(${granted(b, grant, row)}) is not true`)})`;
   return [[when, () => refusal(b.grants, action, resource.name, advice)]];
 }

@@ -5,7 +5,7 @@ import { overLimit } from '../../limits.ts';
 import { hasAfterHook, type Resource, visibleFields } from '../../model/resource.ts';
 import { sharedId } from '../../query/row-source.ts';
 import { NEVER } from '../../query/tree.ts';
-import { type Builder, literal } from '../builder.ts';
+import { type Builder, LAST, literal } from '../builder.ts';
 import { type AliasedRow, aliasRow, granted } from '../condition.ts';
 import { objectJson } from '../json.ts';
 import { tooLarge } from '../read/select.ts';
@@ -55,7 +55,7 @@ function withChildren(written: WrittenRows): WrittenRows[] {
 /** The query's last SELECT. It also holds the stored rows to their grants once more. */
 export function writeResult(b: Builder, writes: readonly WrittenRows[], body: string, isRow: boolean): string {
   const checks = writes.flatMap((written) => {
-    const row = aliasRow(b, isRow ? 'probe' : 'set');
+    const row = aliasRow(b, isRow ? 'probe' : 'each');
     return written.action === 'delete'
       ? []
       : grantCheck(b, written.resource, written.action, rowsOf(written, row), row);
@@ -74,5 +74,5 @@ export function writeResult(b: Builder, writes: readonly WrittenRows[], body: st
     ]);
   }
   const meta = isRow ? 'md5(x.body)' : 'null::text';
-  return `select concat(x.body, ${b.raise(...checks)}) as body, ${meta} as meta, x.events from (select ${body} as body, ${events} as events offset 0) x`;
+  return `select concat(x.body, ${b.raise(...checks)}) as body, ${meta} as meta, x.events${LAST} from (select ${body} as body, ${events} as events offset 0) x`;
 }

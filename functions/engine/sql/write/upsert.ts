@@ -43,7 +43,7 @@ function insertIf(
 
 /** Row-level security hides from an update the rows that the role may only read. Such a row must not be made again. */
 function withheldCheck(b: Builder, table: KeyedTable, where: Condition): Check {
-  const isThere = `exists(select ${matching(b, table, where, aliasRow(b, 'set'))})`;
+  const isThere = `exists(select ${matching(b, table, where, aliasRow(b, 'each'))})`;
   return [
     `row_security_active(${literal(table.resource.sql)}) and exists(select from ${NEW_ROWS}) and ${isThere}`,
     () => deniedByDatabase('row-level security does not let the row that the upsert found be updated'),
@@ -62,7 +62,7 @@ export function upsert(b: Builder, query: Write<'upsert'>): string {
       updateRows(b, {
         ...table,
         where,
-        shape: query.where ? 'set' : 'probe',
+        shape: query.where ? 'each' : 'probe',
         data: body,
         replace,
         checks: atMostOne(table),
@@ -87,7 +87,7 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): string {
   if (id && !isOneRow(query)) guardRow(b, { resource, id });
   const where = linksTo(link, id ? byKey({ resource, id }) : (query.kind === 'unlink' && query.where) || ALWAYS);
   if (query.kind === 'unlink' || !id) {
-    const deleted = deleteRows(b, { ...table, where, shape: id ? 'probe' : 'set', mustGo: true });
+    const deleted = deleteRows(b, { ...table, where, shape: id ? 'probe' : 'each', mustGo: true });
     return writeResult(b, [deleted], countJson(deleted), false);
   }
   guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });

@@ -1,0 +1,115 @@
+// A page in an order that an index gives. A caller with few rows is best served by sorting them all, and one with many by
+// walking that index until the page is full. The statement finds out which it has:
+//
+//   with keys   as (the caller's keys),                  -- each of these is read only as far as it is needed
+//        own    as (the rows of those keys that meet the filter),
+//        budget as (0 if the keys and those rows are few, or else 10,000),
+//        walk   as (that many rows in order, whoever's they are)
+//   select * from (walk  union all  the first of `own` that the walk missed, if it used up its budget)
+//   where <filter> and <grant> limit <page>
+//
+// Every row passes the last line, so all that comes before it can only affect the speed, or leave a row out.
+import { requireGrant } from '../../access/grants.ts';
+import type { Kind } from '../../model/field-type.ts';
+import { canSort } from '../../model/indexes.ts';
+import type { Field } from '../../model/resource.ts';
+import { ALWAYS, and, fixedFields, partsOf, type Related, reachesOtherRows, type Selection } from '../../query/tree.ts';
+import type { Builder } from '../builder.ts';
+import { type AliasedRow, all, column, filterOf, granted, isAnchored } from '../condition.ts';
+import { isStored } from '../leakproof.ts';
+import { grantedWith, lookedUp, startsFromRequest } from '../shapes/find-rows.ts';
+import { lookupsIn } from '../shapes/lookups.ts';
+import { thresholds } from '../shapes/thresholds.ts';
+import { columns, exceeds, keysOf, selectBy, waysOf } from '../shapes/ways.ts';
+import { afterCursor, orderBy } from './order.ts';
+
+const STEP = '"rowgate step"';
+const HASHABLE: readonly Kind[] = ['integer', 'bigint', 'uuid', 'text'];
+
+/** The first field that tells the rows' order, if the index on it leaves few rows tied. */
+function leadingField({ order }: Selection, fixed: readonly Field[]): Field | undefined {
+  const field = order.find((sort) => !fixed.includes(sort.field))?.field;
+  return field && !['boolean', 'enum'].includes(field.type.kind) ? field : undefined;
+}
+
+/** Whether the page can be found by walking an index, and neither the request nor the grant alone says where it is. */
+export function canWalk(selection: Selection, { grants }: AliasedRow): boolean {
+  const { resource, where, order } = selection;
+  const grant = requireGrant(grants, resource, 'read');
+  const hasChoice = reachesOtherRows(grant) || (waysOf(grant).length > 1 && isAnchored(grant));
+  if (!hasChoice || resource.key.length === 0 || startsFromRequest(resource, grant, where)) return false;
+  const isPlain = order.every(
+    (sort) => !sort.path && !sort.from && isStored(sort) && grants.field(sort.field, 'read') === ALWAYS,
+  );
+  const lookups = lookupsIn(where, grants);
+  // A filter through a relation that no index answers is left to the planner, which can join it.
+  const isJoined = partsOf(where).filter(reachesOtherRows).length > partsOf(lookups).filter(reachesOtherRows).length;
+  const fixed = fixedFields(lookups);
+  const first = leadingField(selection, fixed);
+  return isPlain && !isJoined && first !== undefined && canSort(first, fixed);
+}
+
+/** A SELECT of the first `size` rows, in order, before its own `limit`. */
+export function walk(b: Builder, selection: Selection, row: AliasedRow, size: string): string {
+  const { resource, where } = selection;
+  const { alias } = row;
+  const { fewMatches, fewKeys, fewRows, walked, probed, manyKeys } = thresholds;
+  const grant = requireGrant(row.grants, resource, 'read');
+  const name = (): string => `"rowgate ${b.alias()}"`;
+  const [own, budget, steps, chosen] = [name(), name(), name(), b.alias()];
+  const table = `${resource.sql} ${alias}`;
+  const fields = selection.order.map(({ field }) => field);
+  const [filter, cursor, order] = [filterOf(b, where, row), afterCursor(b, selection, row), orderBy(b, selection, row)];
+  const lookups = lookupsIn(where, row.grants);
+  const matches = lookedUp(b, lookups, row);
+
+  const ways = waysOf(grant);
+  const keys = new Map(ways.flatMap(({ relation }) => (relation ? [[relation, name()] as const] : [])));
+  const branches = ways.map((way) => {
+    const first = (byKey: readonly Field[]): string => {
+      const theirs = [...byKey, ...(isAnchored(way.rest) ? fixedFields(way.rest) : [])];
+      const fixed = [...theirs, ...fixedFields(and(way.rest, lookups))];
+      const field = leadingField(selection, fixed);
+      // An index that starts with the caller's key gives its first rows at once. Any other would be walked for each key.
+      const stops = field && (theirs.length === 0 || canSort(field, fixed, theirs));
+      return stops ? `${order} limit ${size}` : '';
+    };
+    const lookup = { resource, row, fields, first, where: (holds: string) => all(filter('true', holds), cursor) };
+    return `(${selectBy(b, way, (way.relation && keys.get(way.relation)) ?? '', lookup)})`;
+  });
+
+  const isMany = [
+    ...(lookups === ALWAYS ? [] : [`not ${exceeds(`${table} where ${matches}`, fewMatches)}`]),
+    ...[...keys.values()].map((gathered) => exceeds(gathered, fewKeys)),
+    exceeds(own, fewRows),
+  ];
+  const allowed = `(select n from ${budget})`;
+  // Postgres cannot see this limit, and so plans for the first rows to come soon.
+  const inOrder = `select * from ${table} where ${all(matches, cursor)}${order} limit ${allowed}`;
+  const tables = [
+    ...[...keys].map(([relation, gathered]) => `${gathered} as materialized ${keysOf(b, relation)}`),
+    `${own} as materialized (${branches.join(' union all ')})`,
+    `${budget} as materialized (select case when ${isMany.join(' or ')} then ${walked} else 0 end as n)`,
+    `${steps} as materialized (select *, row_number() over () as ${STEP} from (${inOrder}) x)`,
+  ];
+
+  const key = columns(resource.key, alias);
+  const firstOwn = `select distinct ${columns(fields, alias)} from ${own} ${alias}${order} limit ${size}`;
+  const missed = `select * from (${firstOwn}) ${alias} where (select count(*) from ${steps}) = ${allowed}
+    and (${key}) not in (select ${key} from ${steps} ${alias} limit ${walked}) offset 0`;
+  // In inherited tables a key can find a second row, which would be out of order.
+  const same = fields.map(
+    (field) =>
+      `${column(field, alias)} ${resource.key.includes(field) ? '=' : 'is not distinct from'} ${column(field, chosen)}`,
+  );
+  const rest = `select x.*, ${probed + 1} from (${missed}) ${chosen}, lateral (select * from ${table} where ${all(...same)} offset 0) x`;
+
+  const byKeys = (relation: Related, isDenying: boolean): string | undefined => {
+    const [gathered, { from, to }] = [keys.get(relation), relation.join];
+    if (!gathered || isDenying || !from.every(({ type }) => HASHABLE.includes(type.kind))) return undefined;
+    const isAmong = `(${columns(from, alias)}) in (select ${columns(to, 'k')} from ${gathered} k limit ${manyKeys})`;
+    return `(case when ${alias}.${STEP} <= ${probed} or ${exceeds(gathered, manyKeys)} then ${granted(b, relation, row)} else ${isAmong} end)`;
+  };
+  const found = `(select * from ${steps} union all ${rest} offset 0) ${alias}`;
+  return `with ${tables.join(', ')} select * from ${found} where ${filter('true', grantedWith(b, grant, row, byKeys))}`;
+}
