@@ -57,6 +57,8 @@ export async function seed(query: Query, users: number): Promise<void> {
     from (select project_id as id, sum(amount) as balance from transfers group by 1 order by 1) sums;
 
     ${indexes.map(({ indexdef }) => `${indexdef};`).join('\n')}`);
+  // Until the commit is on disk, a vacuum cannot mark any page as visible to all.
+  await query('checkpoint');
   await query('vacuum analyze');
 }
 

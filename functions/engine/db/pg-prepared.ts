@@ -37,7 +37,8 @@ function createPreparedStatements(): PreparedStatements {
     },
     find(text) {
       const name = names.get(text);
-      if (name !== undefined && names.delete(text)) names.set(text, name);
+      // The order only matters once a statement has to go.
+      if (name !== undefined && names.size >= CAPACITY / 2 && names.delete(text)) names.set(text, name);
       return name;
     },
     add(text, position) {

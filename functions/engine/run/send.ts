@@ -5,7 +5,7 @@ import { isTransient, postgresError, timedOut, translateError } from '../db/tran
 import { budgetOf } from '../limits.ts';
 import { bind } from '../sql/bind.ts';
 import type { CompiledStatement, Param } from '../sql/builder.ts';
-import { settingsFor } from '../sql/settings.ts';
+import { openingFor } from '../sql/settings.ts';
 import { withTimeouts } from '../sql/timeout.ts';
 import type { RequestState } from './state.ts';
 
@@ -54,7 +54,7 @@ export async function send(
     try {
       usage.trips++;
       if (mode === 'alone') return await usage.wait(database.transact(statements, leftMs));
-      const { timed, positions } = withTimeouts(statements, settingsFor(model), limits, leftMs);
+      const { timed, positions } = withTimeouts(statements, openingFor(model), limits, leftMs);
       const rows = await usage.wait(database.transact(timed, leftMs + GRACE_MS));
       return positions.map((position) => rows[position] ?? []);
     } catch (error) {

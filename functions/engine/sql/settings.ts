@@ -38,11 +38,13 @@ function operatorPath({ resources }: Model): string[] {
 
 const byModel = new WeakMap<Model, string>();
 
-/** A select list. */
-export function settingsFor(model: Model): string {
-  const settings = byModel.get(model) ?? [FIXED, ...operatorPath(model)].join(', ');
-  byModel.set(model, settings);
-  return settings;
+/** The statement that opens a transaction. `$1` is the time limit of those after it. */
+export function openingFor(model: Model): string {
+  const opening =
+    byModel.get(model) ??
+    `select ${["set_config('statement_timeout', $1, true)", FIXED, ...operatorPath(model)].join(', ')}`;
+  byModel.set(model, opening);
+  return opening;
 }
 
 function comparedIn(where: Condition): Field[] {

@@ -19,18 +19,17 @@ function placeFor(statement: Bound, next: Bound): number | undefined {
 }
 
 /**
- * Postgres times each statement afresh, by the limit that held when it began. So the limit is set before the first, with
- * the other `settings`, and again before each that could otherwise end past the deadline. `positions` says where each of
+ * Postgres times each statement afresh, by the limit that held when it began. So the limit is set before the first, by
+ * `opening`, and again before each that could otherwise end past the deadline. `positions` says where each of
  * the statements went.
  */
 export function withTimeouts(
   statements: readonly Bound[],
-  settings: string,
+  opening: string,
   limits: Limits,
   leftMs: number,
 ): { timed: Statement[]; positions: number[] } {
   const { statementMs } = limits;
-  const opening = `select set_config('statement_timeout', $1, true), ${settings}`;
   const timed: Statement[] = [{ text: opening, params: [String(Math.min(statementMs, leftMs))] }];
   const positions = statements.map((statement, i) => {
     const position = timed.push(statement) - 1;

@@ -20,7 +20,7 @@ import { isStored } from '../leakproof.ts';
 import { grantedWith, lookedUp, startsFromRequest } from '../shapes/find-rows.ts';
 import { lookupsIn } from '../shapes/lookups.ts';
 import { thresholds } from '../shapes/thresholds.ts';
-import { columns, exceeds, keysOf, selectBy, waysOf } from '../shapes/ways.ts';
+import { columns, exceeds, keysOf, repeatsIn, selectBy, waysOf } from '../shapes/ways.ts';
 import { afterCursor, orderBy } from './order.ts';
 
 const STEP = '"rowgate step"';
@@ -94,7 +94,9 @@ export function walk(b: Builder, selection: Selection, row: AliasedRow, size: st
   ];
 
   const key = columns(resource.key, alias);
-  const firstOwn = `select distinct ${columns(fields, alias)} from ${own} ${alias}${order} limit ${size}`;
+  const repeats = repeatsIn(ways);
+  const sorted = `select * from ${own} ${alias}${order} limit (${size}) * ${repeats}`;
+  const firstOwn = repeats > 1 ? `select distinct * from (${sorted}) ${alias}${order} limit ${size}` : sorted;
   const missed = `select * from (${firstOwn}) ${alias} where (select count(*) from ${steps}) = ${allowed}
     and (${key}) not in (select ${key} from ${steps} ${alias} limit ${walked}) offset 0`;
   // In inherited tables a key can find a second row, which would be out of order.

@@ -57,13 +57,26 @@ export function selectBy(b: Builder, { relation, rest }: Way, keys: string, look
   return `select x.* from ${keys} ${key}, lateral (${select(`${own} = (${theirs})`, from)} offset 0) x`;
 }
 
+function hasUniqueKeys({ join: { to, target }, where }: Related): boolean {
+  return isUniqueBy(target, [...to, ...fixedFields(where)]);
+}
+
+/** How often `selectBy` can give one row, over all of these ways. */
+export function repeatsIn(ways: readonly Way[]): number {
+  return ways.reduce(
+    (sum, { relation }) => sum + (relation && hasUniqueKeys(relation) ? repeatsIn(waysOf(relation.where)) : 1),
+    0,
+  );
+}
+
 /** A SELECT, in parentheses, of the keys that lead to a row on which the relation's condition holds. */
-export function keysOf(b: Builder, { join: { to, target }, where }: Related): string {
+export function keysOf(b: Builder, relation: Related): string {
+  const [{ to, target }, where] = [relation.join, relation.where];
   const lookup: Lookup = { resource: target, row: aliasRow(b, 'each', UNGUARDED), fields: to, where: (way) => way };
   const branches = waysOf(where).map((way) => selectBy(b, way, way.relation ? keysOf(b, way.relation) : '', lookup));
   const keys = `(${branches.join(' union all ')})`;
   // Each repeat of a key would look all of its rows up again.
-  return isUniqueBy(target, [...to, ...fixedFields(where)]) ? keys : `(select distinct * from ${keys} x)`;
+  return hasUniqueKeys(relation) ? keys : `(select distinct * from ${keys} x)`;
 }
 
 /** Whether a table has more rows than this. It reads no further. */

@@ -215,7 +215,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   const write =
     assigned.length > 0
       ? `update ${resource.sql} w set ${assigned.join(', ')} from ${both} where ${all(sameKey(update, 'w', after.alias), differs, PASSED)} returning ${returningKey(update, 'w')}`
-      : `select ${returningKey(update, before.alias)} from ${stored} where ${differs}`;
+      : `select ${returningKey(update, before.alias)} from ${stored} where ${all(differs, PASSED)}`;
   const tables = [old, newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource)];
   const asked = fields.filter((field) => values.get(field) && (data.values.has(field) || !field.column?.onUpdateFn));
   const one = update.isBulk
