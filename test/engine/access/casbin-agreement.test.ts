@@ -4,6 +4,7 @@ import { callers, install, policies, ROUNDS, sample, valuesFor, worldsOf } from 
 import { createOracle, FIELDS } from './fixtures/oracle.ts';
 import { checkWrite, RELATION_PATHS, writesBy } from './fixtures/random-writes.ts';
 import { startNotes } from './fixtures/start-notes.ts';
+import { thresholdsAt } from './fixtures/thresholds.ts';
 
 const app = await startNotes();
 afterAll(app.stop);
@@ -85,8 +86,8 @@ test('the API grants exactly what a stock Casbin enforcer does, given each rowâ€
 }, async () => {
   const count = { rowsShown: 0, rowsKept: 0, fieldsShown: 0, fieldsKept: 0, writesGranted: 0, writesRefused: 0 };
   const relationWrites = { granted: 0, refused: 0 };
-  for (const { lines, world, people, requests, related } of sample(rounds, 25, 4)) {
-    const tokens = await install(app, world, lines, people);
+  for (const [round, { lines, world, people, requests, related }] of sample(rounds, 25, 4).entries()) {
+    const tokens = await install(app, world, lines, people, { lowered: thresholdsAt(round) });
     const oracle = await createOracle(lines);
     const context = (...more) => `${JSON.stringify(more)} under\n${lines.join('\n')}\n`;
 

@@ -4,6 +4,7 @@ import { param } from '../../support/start-fixture.ts';
 import { callers, install, policies, sample, VALUES, valuesFor, worlds } from './fixtures/arbitraries.ts';
 import { createOracle, FIELDS, rowRoles } from './fixtures/oracle.ts';
 import { startNotes } from './fixtures/start-notes.ts';
+import { thresholdsAt } from './fixtures/thresholds.ts';
 
 const app = await startNotes();
 afterAll(app.stop);
@@ -261,7 +262,7 @@ async function compareWorlds({ requests, seed, open = [], options, alsoKnown = (
     }
 
     const record = async (data) => {
-      const [token] = await install(app, data, lines, [caller], options);
+      const [token] = await install(app, data, lines, [caller], { ...options, lowered: thresholdsAt(n) });
       await app.api.sql(`${PLANT_POISON}; ${SAVE}`);
       const texts = [];
       for (const request of sent) {

@@ -145,7 +145,9 @@ test('a cold Worker learns the stored lines from no error, since Postgres logs t
   const cold = await startApi({ ...NOTES_APP, database: proxy.url });
   onTestFinished(() => cold.stop().then(proxy.stop));
   await restart(cold, FILE, { issuers: [app.issuer.trust] });
-  expect(await read(stranger, cold)).toBe(200);
+  // A batch has the stamp abort its transaction.
+  const body = Array(2).fill({ method: 'GET', path: '/notes' });
+  expect((await cold.request('POST', '/batch', { token: stranger, body })).status).toBe(200);
   expect(errors).toContain('rowgate-');
   expect(errors).not.toContain('user:2');
 });

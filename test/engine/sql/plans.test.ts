@@ -7,6 +7,7 @@ import { seed } from '../../../bench/data-set.ts';
 import { JWT_SECRET, WORKLOADS } from '../../../bench/names.ts';
 import { pageAfter, requestOf, tokenOf, withFilter } from '../../../bench/workloads.ts';
 import { queryOn } from '../../../toolkit/migrate/connect.ts';
+import { plansOf } from '../../support/explain.ts';
 import { startRecorder } from '../../support/record-statements.ts';
 
 // 20,000 projects and 200,000 transfers.
@@ -45,22 +46,8 @@ const nodesOf = (plan) => [plan, ...(plan.Plans ?? []).flatMap(nodesOf)];
 async function scansOf({ method = 'GET', path }, mode) {
   const response = await api.request(method, path, { token });
   expect(response.status, response.text).toBe(method === 'GET' ? 200 : 204);
-  const nodes = [];
-  await client.query(`begin; set local jit = off; set local plan_cache_mode = force_${mode}_plan`);
-  try {
-    for (const { query, params } of recorder.sent()) {
-      const values = params.map((value) => (value === null ? 'null' : pg.escapeLiteral(String(value))));
-      await client.query(`prepare probe as ${query}`);
-      const { rows } = await client.query(
-        `explain (analyze, format json) execute probe${values.length ? `(${values})` : ''}`,
-      );
-      await client.query('deallocate probe');
-      nodes.push(...nodesOf(rows[0]['QUERY PLAN'][0].Plan));
-    }
-  } finally {
-    await client.query('rollback; deallocate all');
-  }
-  return nodes
+  return (await plansOf(client, recorder.sent(), mode))
+    .flatMap(nodesOf)
     .filter((node) => LARGE.includes(node['Relation Name']))
     .map((node) => ({
       scan: `${node['Node Type']} on ${node['Relation Name']}`,
