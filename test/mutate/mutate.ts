@@ -18,13 +18,26 @@ const TESTS = [
 const COLUMNS = 'It picks the columns that a later check reads, and that check is not valid SQL without them.';
 const UNGUARDED = 'Its row is unguarded, so there is no grant to remove.';
 const NO_LOCK = 'It saves a statement that could lock nothing, since `lockIn` tests the same grant.';
+const SHAPE = 'It chooses where to look first. The rows that are found meet the filter and the grant either way.';
+const REFUSED_TWICE = 'Its grant is still applied, and the next call of `requireGrant` refuses the same caller.';
+const SETTINGS = 'It finds the types that the grant compares, to choose the settings that the read needs.';
 /** Calls that look like checks and decide nothing. */
 const EXEMPT = {
   "sql/json.ts objectJson: row.grants.field(field, 'read')":
     'It saves SQL for a field that `fieldReadable` leaves out.',
   "sql/lock-rows.ts targetOf: grants.row(resource, 'read')": NO_LOCK,
   'sql/lock-rows.ts targetOf: grants.row(resource, action)': NO_LOCK,
-  "sql/read/select.ts firstKeys: row.grants.row(resource, 'read')": 'Without it, `page` goes through `visible`.',
+  "sql/read/walk.ts canWalk: requireGrant(grants, resource, 'read')": REFUSED_TWICE,
+  'sql/read/walk.ts canWalk: isStored(sort)': SHAPE,
+  "sql/read/walk.ts canWalk: grants.field(sort.field, 'read')": SHAPE,
+  "sql/read/walk.ts walk: requireGrant(row.grants, resource, 'read')": REFUSED_TWICE,
+  "sql/settings.ts neededToRead: grants.row(resource, 'read')": SETTINGS,
+  "sql/settings.ts neededToRead: grants.field(field, 'read')": SETTINGS,
+  "sql/shapes/find-rows.ts lookedUp: granted(b, part, { ...row, shape: 'set' })": SHAPE,
+  "sql/shapes/find-rows.ts searchFor: requireGrant(row.grants, resource, 'read')": REFUSED_TWICE,
+  'sql/shapes/find-rows.ts conditionOf: visible(b, resource, where, row)':
+    'It is reached only if every row is granted.',
+  "sql/shapes/lookups.ts lookupsIn: grants.field(field, 'read')": SHAPE,
   "sql/write/compile-write.ts create: matching(b, query, rowsAt(query), aliasRow(b, 'probe', UNGUARDED))": UNGUARDED,
   'sql/write/parent.ts keysFrom: matching(b, rowRef, byKey(rowRef), row)': UNGUARDED,
   'sql/write/parts.ts decisiveFields: b.grants.row(resource, action)': COLUMNS,

@@ -9,7 +9,7 @@ import { afterCommit } from './after-commit.ts';
 import type { HttpRequest, HttpResponse, ParsedRequest, Route } from './route.ts';
 import { isSafe } from './route.ts';
 
-export function idempotencyKey(request: HttpRequest): string | undefined {
+function idempotencyKey(request: HttpRequest): string | undefined {
   return isSafe(request.method) ? undefined : request.header('Idempotency-Key');
 }
 

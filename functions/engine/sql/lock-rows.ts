@@ -4,7 +4,7 @@ import type { Grants } from '../access/grants.ts';
 import type { Resource } from '../model/resource.ts';
 import { byKey } from '../query/row-source.ts';
 import { and, NEVER, or, type Query, type RowRef } from '../query/tree.ts';
-import type { Builder } from './builder.ts';
+import { type Builder, FIRST, LAST } from './builder.ts';
 import { aliasRow, column, granted } from './condition.ts';
 import { matching } from './read/select.ts';
 
@@ -25,7 +25,8 @@ function lockIn(b: Builder, resource: Resource, targets: readonly Target[]): voi
   );
   const rows = `${matching(b, { resource }, or(...targets.map(byKey)), row)} and ${granted(b, or(...allowed), row)}`;
   const order = resource.key.map((field) => column(field, row.alias)).join(', ');
-  b.add(`select ${rows} order by ${order} for no key update of ${row.alias}`);
+  const locked = `select ${rows} order by ${order} for no key update of ${row.alias}`;
+  b.add(`select ${FIRST}(select count(*) from (${locked}) x)${LAST}`);
 }
 
 /** This comes before any decision, so it takes only rows that the caller may both read and change, even for `unguarded`. */

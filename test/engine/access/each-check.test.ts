@@ -77,6 +77,23 @@ test.each([
   expect(status === 200 ? body : status).toEqual(expected);
 });
 
+// With these thresholds four notes are many, so the page is found by a walk: by probes, or by the caller's keys.
+const BY_PROBES = { fewKeys: 0, fewMatches: 0 };
+const BY_KEYS = { ...BY_PROBES, probed: 0 };
+const OWNED = '$owner, notes, read, allow';
+
+test.each([
+  [OWNED, scores('/notes'), BY_PROBES, rows(1, 3)],
+  [OWNED, scores('/notes'), BY_KEYS, rows(1, 3)],
+  [MINE, scores('/notes'), BY_PROBES, rows(1, 3, 4)],
+  [OWNED, count('notes', { folderId: 2 }), {}, NONE],
+  [OWNED, count('notes', { score: 2 }), {}, NONE],
+  [OWNED, count('notes', { score: 2 }), { fewMatches: 0 }, NONE],
+  [`${OWNED}; $reader, notes.score, read, deny`, scores('/notes', { where: { score: null } }), BY_PROBES, [{}]],
+])('under %s, %s with the thresholds %j gives %j', async (lines, request, lowered, expected) => {
+  expect((await ask(lines, request, undefined, { lowered })).body).toEqual(expected);
+});
+
 test('a cursor counts rows where some ids are unreadable', async () => {
   const { headers } = await ask('$reader, notes.id, read, deny', scores('/notes', { limit: 3 }));
   const next = /<(.*)>/.exec(headers.get('link'))[1].replace(app.api.url, '');

@@ -23,7 +23,7 @@ test.each([
   ['POST /products', { id: 'hoe', name: 'Hoe' }, 3],
   ['PATCH /products/hoe', { name: 'Hose' }, 3],
   ['DELETE /products/hoe', undefined, 3],
-  ['POST /batch', [rename(2), rename(3)], 7],
+  ['POST /batch', [rename(2), rename(3)], 6],
 ])('%s sends %j in %i statements', async (request, body, count) => {
   const { status, text } = await as('admin', ...request.split(' '), body);
   expect([status, recorder.sent().length], text).toEqual([200, count]);

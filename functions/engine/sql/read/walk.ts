@@ -3,9 +3,9 @@
 //
 //   with keys   as (the caller's keys),                  -- each of these is read only as far as it is needed
 //        own    as (the rows of those keys that meet the filter),
-//        budget as (0 if the keys and those rows are few, or else 10,000),
-//        walk   as (that many rows in order, whoever's they are)
-//   select * from (walk  union all  the first of `own` that the walk missed, if it used up its budget)
+//        budget as (0 if the keys and those rows are few, or else how far it pays to walk)
+//   select * from (that many rows in order, whoever's they are
+//                  union all  the first of `own` that the walk missed, if it used up its budget)
 //   where <filter> and <grant> limit <page>
 //
 // Every row passes the last line, so all that comes before it can only affect the speed, or leave a row out.
@@ -53,7 +53,7 @@ export function canWalk(selection: Selection, { grants }: AliasedRow): boolean {
 export function walk(b: Builder, selection: Selection, row: AliasedRow, size: string): string {
   const { resource, where } = selection;
   const { alias } = row;
-  const { fewMatches, fewKeys, fewRows, walked, probed, manyKeys } = thresholds;
+  const { fewMatches, fewKeys, fewRows, walked, walkedFar, probed, manyKeys } = thresholds;
   const grant = requireGrant(row.grants, resource, 'read');
   const name = (): string => `"rowgate ${b.alias()}"`;
   const [own, budget, steps, chosen] = [name(), name(), name(), b.alias()];
@@ -65,40 +65,48 @@ export function walk(b: Builder, selection: Selection, row: AliasedRow, size: st
 
   const ways = waysOf(grant);
   const keys = new Map(ways.flatMap(({ relation }) => (relation ? [[relation, name()] as const] : [])));
-  const branches = ways.map((way) => {
-    const first = (byKey: readonly Field[]): string => {
-      const theirs = [...byKey, ...(isAnchored(way.rest) ? fixedFields(way.rest) : [])];
-      const fixed = [...theirs, ...fixedFields(and(way.rest, lookups))];
-      const field = leadingField(selection, fixed);
-      // An index that starts with the caller's key gives its first rows at once. Any other would be walked for each key.
-      const stops = field && (theirs.length === 0 || canSort(field, fixed, theirs));
-      return stops ? `${order} limit ${size}` : '';
-    };
-    const lookup = { resource, row, fields, first, where: (holds: string) => all(filter('true', holds), cursor) };
-    return `(${selectBy(b, way, (way.relation && keys.get(way.relation)) ?? '', lookup)})`;
-  });
-
-  const isMany = [
-    ...(lookups === ALWAYS ? [] : [`not ${exceeds(`${table} where ${matches}`, fewMatches)}`]),
-    ...[...keys.values()].map((gathered) => exceeds(gathered, fewKeys)),
-    exceeds(own, fewRows),
+  const ownRows = (selected: readonly Field[]): string => {
+    const branches = ways.map((way) => {
+      const first = (byKey: readonly Field[]): string => {
+        const theirs = [...byKey, ...(isAnchored(way.rest) ? fixedFields(way.rest) : [])];
+        const fixed = [...theirs, ...fixedFields(and(way.rest, lookups))];
+        const field = leadingField(selection, fixed);
+        // An index that starts with the caller's key gives its first rows at once. Any other would be walked for each key.
+        const stops = field && (theirs.length === 0 || canSort(field, fixed, theirs));
+        return stops ? `${order} limit ${size}` : '';
+      };
+      const meets = (holds: string): string => all(filter('true', holds), cursor);
+      const gathered = (way.relation && keys.get(way.relation)) ?? '';
+      return `(${selectBy(b, way, gathered, { resource, row, fields: selected, first, where: meets })})`;
+    });
+    return `(${branches.join(' union all ')})`;
+  };
+  // An index can count the rows of a few keys by itself, where their sort values would each cost a page of the table.
+  const needsTable = where === ALWAYS && cursor === 'true' && fields.some((field) => !resource.key.includes(field));
+  const isCheap = [...keys.values()].map((gathered) => `not ${exceeds(gathered, probed)}`);
+  const distances = [
+    ...(lookups === ALWAYS ? [] : [[`not ${exceeds(`${table} where ${matches}`, fewMatches)}`, walked]]),
+    ...[...keys.values()].map((gathered) => [exceeds(gathered, fewKeys), walkedFar]),
+    ...(needsTable ? [[all(...isCheap, exceeds(`${ownRows([])} x`, fewRows)), walked]] : []),
+    [exceeds(own, fewRows), walked],
   ];
   const allowed = `(select n from ${budget})`;
   // Postgres cannot see this limit, and so plans for the first rows to come soon.
-  const inOrder = `select * from ${table} where ${all(matches, cursor)}${order} limit ${allowed}`;
+  const inOrder = `from ${table} where ${all(matches, cursor)}${order} limit ${allowed}`;
+  const key = columns(resource.key, alias);
   const tables = [
     ...[...keys].map(([relation, gathered]) => `${gathered} as materialized ${keysOf(b, relation)}`),
-    `${own} as materialized (${branches.join(' union all ')})`,
-    `${budget} as materialized (select case when ${isMany.join(' or ')} then ${walked} else 0 end as n)`,
-    `${steps} as materialized (select *, row_number() over () as ${STEP} from (${inOrder}) x)`,
+    `${own} as materialized ${ownRows(fields)}`,
+    `${budget} as materialized (select case ${distances.map(([when, n]) => `when ${when} then ${n}`).join(' ')} else 0 end as n)`,
+    // Only a walk that fails needs to know where it has been, and keeping each row would double the cost of the others.
+    `${steps} as materialized (select ${key} ${inOrder})`,
   ];
 
-  const key = columns(resource.key, alias);
   const repeats = repeatsIn(ways);
   const sorted = `select * from ${own} ${alias}${order} limit (${size}) * ${repeats}`;
   const firstOwn = repeats > 1 ? `select distinct * from (${sorted}) ${alias}${order} limit ${size}` : sorted;
   const missed = `select * from (${firstOwn}) ${alias} where (select count(*) from ${steps}) = ${allowed}
-    and (${key}) not in (select ${key} from ${steps} ${alias} limit ${walked}) offset 0`;
+    and (${key}) not in (select ${key} from ${steps} ${alias} limit ${Math.max(walked, walkedFar)}) offset 0`;
   // In inherited tables a key can find a second row, which would be out of order.
   const same = fields.map(
     (field) =>
@@ -112,6 +120,7 @@ export function walk(b: Builder, selection: Selection, row: AliasedRow, size: st
     const isAmong = `(${columns(from, alias)}) in (select ${columns(to, 'k')} from ${gathered} k limit ${manyKeys})`;
     return `(case when ${alias}.${STEP} <= ${probed} or ${exceeds(gathered, manyKeys)} then ${granted(b, relation, row)} else ${isAmong} end)`;
   };
-  const found = `(select * from ${steps} union all ${rest} offset 0) ${alias}`;
+  const numbered = `select *, row_number() over () as ${STEP} from (select * ${inOrder}) x`;
+  const found = `(${numbered} union all ${rest} offset 0) ${alias}`;
   return `with ${tables.join(', ')} select * from ${found} where ${filter('true', grantedWith(b, grant, row, byKeys))}`;
 }

@@ -10,6 +10,8 @@ export const thresholds = {
   fewRows: 1000,
   /** Anyone else's page is looked for among this many rows from the start of its order. */
   walked: 10_000,
+  /** Or among this many for a caller with more than `fewKeys` keys, whose own rows are dearer to look up. */
+  walkedFar: 50_000,
   /** The first of those rows are probed. The rest are compared with the caller's keys, unless they have `manyKeys`. */
   probed: 100,
   manyKeys: 10_000,
