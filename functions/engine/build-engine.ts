@@ -23,7 +23,7 @@ import { CallerValue } from './model/caller.ts';
 import type { Resource } from './model/resource.ts';
 import type { ResourceName, Roles } from './model/row-types.ts';
 import { fitted } from './query/parse-value.ts';
-import { scopeOf } from './query/parse-where.ts';
+import { computedScope, scopeOf } from './query/parse-where.ts';
 import type { Engine } from './run/state.ts';
 import { sourcesOf } from './sql/from-drizzle.ts';
 
@@ -53,6 +53,10 @@ export interface EngineOptions<S> {
 function checkResource(resource: Resource): void {
   for (const relation of resource.relations.values()) {
     declared(`The relation ${quote(`${resource.name}.${relation.name}`)}`, () => scopeOf(relation));
+  }
+  for (const { name, derived } of resource.computed.values()) {
+    if (derived?.kind === 'computed')
+      declared(`The computed field ${quote(`${resource.name}.${name}`)}`, () => computedScope(derived));
   }
   for (const { name, type, defaultValue } of resource.fields.values()) {
     if (defaultValue !== undefined && !(defaultValue instanceof CallerValue) && fitted(type, defaultValue) === null) {

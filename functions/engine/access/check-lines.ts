@@ -100,7 +100,7 @@ function checkObject(text: string, { model: { resources } }: PolicySchema, refus
   const head = spell('resource', dot < 0 ? text : text.slice(0, dot), [...resources.keys()], refuse);
   const matched = [...resources.values()].filter(({ name }) => matches(name, head));
   if (dot < 0) return { object: head, resources: matched, isField: false };
-  const fields = matched.flatMap((resource) => [...resource.fields.keys()]);
+  const fields = matched.flatMap((resource) => [...resource.fields.keys(), ...resource.computed.keys()]);
   return {
     object: `${head}.${spell('field', text.slice(dot + 1), fields, refuse)}`,
     resources: matched,

@@ -115,6 +115,15 @@ export function requireGrant(grants: Grants, resource: Resource, action: string)
   return grant;
 }
 
+/** Grants under which a resource that the caller may never read has no rows, and is no reason to refuse. */
+export function lenient(grants: Grants): Grants {
+  const row: Grants['row'] = (resource, action) => {
+    const grant = grants.row(resource, action);
+    return grant === NEVER ? { kind: 'not', part: ALWAYS } : grant;
+  };
+  return grants === UNGUARDED ? grants : { ...grants, row };
+}
+
 /** The error for a value that the caller may not give the field. */
 export function fieldRefusal(grants: Grants, action: string, field: Field): ApiError {
   const { resource, name } = field;

@@ -1,12 +1,10 @@
 // Row roles: filters over a resource, reshaped so that Postgres touches few tables to test them.
 
 import { ApiError, ConfigurationError, quote } from '../errors.ts';
-import { DEFAULT_LIMITS } from '../limits.ts';
 import { foreignKeyOf } from '../model/constraints.ts';
 import { requireKnown } from '../model/require-known.ts';
 import { fieldAt, type Join, type Model, type Resource, sameFields } from '../model/resource.ts';
-import { startParsing } from '../query/parse-state.ts';
-import { parseWhere } from '../query/parse-where.ts';
+import { parseDeclared } from '../query/parse-where.ts';
 import { ALWAYS, and, type Condition, NEVER, negate, or } from '../query/tree.ts';
 import type { RowRoles } from './check-lines.ts';
 import { isRowRole } from './check-lines.ts';
@@ -30,10 +28,7 @@ export function parseRowRoles(model: Model, roles: Readonly<Record<string, objec
       if (!isRowRole(name) || !/^\$[\w-]+$/.test(name)) {
         throw new ConfigurationError(`${what} needs a name of its own that starts with \`$\`, such as \`$owner\`.`);
       }
-      return [
-        name,
-        declared(what, () => parseWhere(resource, where ?? null, startParsing(DEFAULT_LIMITS, { trusted: true }))),
-      ];
+      return [name, declared(what, () => parseDeclared(resource, where ?? null))];
     });
     parsed.set(resource, new Map(entries));
   }

@@ -15,6 +15,7 @@ import type { ZodType } from 'zod';
 import { ConfigurationError, quote } from '../errors.ts';
 import { addRelations } from './build-relations.ts';
 import { CallerValue } from './caller.ts';
+import { addComputed } from './computed.ts';
 import { fieldsByColumn } from './constraints.ts';
 import { addCreateWith } from './create-with.ts';
 import { type Purpose, purposeOf } from './engine-tables.ts';
@@ -22,6 +23,7 @@ import { type FieldType, quoteName, typeOfColumn } from './field-type.ts';
 import { requireKnown } from './require-known.ts';
 import type { Field, Model, Resource } from './resource.ts';
 import { HOOK_NAMES } from './resource.ts';
+import { buildDocument, type SearchOptions } from './search.ts';
 import { validatorOf } from './validators.ts';
 
 export interface ModelOptions {
@@ -31,6 +33,8 @@ export interface ModelOptions {
   readonly readOnly?: readonly string[];
   readonly immutable?: readonly string[];
   readonly createWith?: Readonly<Record<string, unknown>>;
+  readonly computed?: Readonly<Record<string, unknown>>;
+  readonly search?: SearchOptions<string>;
   readonly defaults?: Readonly<Record<string, unknown>>;
   readonly validate?: Readonly<Record<string, ZodType | undefined>>;
   readonly hooks?: Resource['hooks'];
@@ -43,6 +47,8 @@ const OPTION_NAMES = [
   'readOnly',
   'immutable',
   'createWith',
+  'computed',
+  'search',
   'defaults',
   'validate',
   'hooks',
@@ -122,6 +128,8 @@ function buildResource(name: string, table: object, info: TableInfo, options: Mo
     fields,
     key,
     relations: new Map(),
+    computed: new Map(),
+    document: undefined,
     createWith: [],
     public: options.public ?? true,
     isView: !is(table, PgTable),
@@ -137,7 +145,7 @@ function buildResource(name: string, table: object, info: TableInfo, options: Mo
     throw new ConfigurationError(`${where}: a primary key cannot be hidden, since it is in every row's URL.`);
   }
   if (!/^[^/?#]+$/.test(resource.path)) throw new ConfigurationError(`${where}: \`path\` must be one URL segment.`);
-  return resource;
+  return Object.assign(resource, { document: options.search && buildDocument(resource, options.search) });
 }
 
 export function buildModel(schema: object, options: Readonly<Record<string, ModelOptions | undefined>> = {}): Model {
@@ -163,5 +171,6 @@ export function buildModel(schema: object, options: Readonly<Record<string, Mode
   }
   addRelations(schema, byTable, new Set(resources.values()));
   addCreateWith(resources, options);
+  for (const [name, own] of Object.entries(options)) addComputed(resources.get(name) as Resource, own?.computed);
   return { resources, engineTables };
 }

@@ -1,8 +1,9 @@
 // The model that every later stage works from.
 import type { PgColumn } from 'drizzle-orm/pg-core';
 import type { ZodType } from 'zod';
+import type { Aggregate } from './aggregates.ts';
 import type { Purpose } from './engine-tables.ts';
-import type { FieldType } from './field-type.ts';
+import { type FieldType, quoteName } from './field-type.ts';
 
 export interface Field {
   readonly name: string;
@@ -22,12 +23,35 @@ export interface Field {
   readonly readOnly: boolean;
   /** It keeps the value that its row was created with. */
   readonly immutable: boolean;
-  /** Absent for an expression in a view. */
+  /** Absent for an expression in a view, and for a derived field. */
   readonly column: PgColumn | undefined;
+  readonly derived?: Derivation;
   /** From the resource's options: a value or a `CallerValue`. */
   readonly defaultValue: unknown;
   readonly validate: ZodType | undefined;
 }
+
+export interface Computed {
+  readonly kind: 'computed';
+  readonly aggregate: 'count' | 'exists' | 'sum' | 'min' | 'max';
+  readonly relation: Relation;
+  readonly input?: Field;
+  /** On the relation's rows, in the API's filter language. */
+  readonly where: unknown;
+}
+
+/** Where a field that no table stores gets its value. */
+export type Derivation =
+  | Computed
+  /** The text that `search` looks in. */
+  | {
+      readonly kind: 'document';
+      readonly fields: readonly Field[];
+      readonly language: string;
+      readonly isIndexed: boolean;
+    }
+  /** A column of an aggregate's result. */
+  | { readonly kind: 'grouped'; readonly aggregate: Aggregate | undefined; readonly input: Field | undefined };
 
 /** The rows of `target` whose `to` fields equal a row's `from` fields. */
 export interface Join {
@@ -70,6 +94,10 @@ export interface Resource {
   /** Empty for a view or a table without a primary key. */
   readonly key: readonly Field[];
   readonly relations: ReadonlyMap<string, Relation>;
+  /** By name. They are not among `fields`. */
+  readonly computed: ReadonlyMap<string, Field>;
+  /** From the option `search`. */
+  readonly document: Field | undefined;
   readonly createWith: readonly CreateWith[];
   readonly public: boolean;
   readonly isView: boolean;
@@ -81,6 +109,25 @@ export interface Model {
   /** By name. The engine's private tables are not among them. */
   readonly resources: ReadonlyMap<string, Resource>;
   readonly engineTables: Readonly<Partial<Record<Purpose, Resource>>>;
+}
+
+export function derivedField(resource: Resource, name: string, type: FieldType, derived: Derivation): Field {
+  return {
+    ...{ name, resource, sql: quoteName(name), type, derived, column: undefined },
+    ...{ notNull: false, hasDefault: false, generated: true, numbered: false },
+    ...{ hidden: false, readOnly: false, immutable: false, defaultValue: undefined, validate: undefined },
+  };
+}
+
+/** Drizzle does not know the type of an expression in a view. */
+export function isUntyped({ column, derived }: Field): boolean {
+  return !column && !derived;
+}
+
+/** The field of a table that this one is, or takes its values from. */
+export function storedAs(field: Field): Field | undefined {
+  const { derived } = field;
+  return derived ? ('input' in derived ? derived.input && storedAs(derived.input) : undefined) : field;
 }
 
 export function visibleFields(resource: Resource): Field[] {

@@ -4,18 +4,13 @@ import { Buffer } from 'node:buffer';
 import type { ApiError } from '../errors.ts';
 import { isStorable } from '../model/validators.ts';
 import { badFilter } from './parse-state.ts';
-import type { Cursor, Selection, Sort } from './tree.ts';
+import { type Cursor, nameOf, type Selection, type Sort } from './tree.ts';
 
 /** Sort values longer than this would make a URL that proxies refuse. */
 const MAX_VALUES_LENGTH = 1500;
 
 function signature(order: readonly Sort[]): string {
-  return order
-    .map(
-      ({ descending, from, field, path = [] }) =>
-        `${descending ? '-' : ''}${from ? '@' : ''}${[field.name, ...path].join('.')}`,
-    )
-    .join();
+  return order.map((sort) => `${sort.descending ? '-' : ''}${sort.from ? '@' : ''}${nameOf(sort)}`).join();
 }
 
 /** `last` is the JSON array of the page's last sort values, or `null` where the order has no key to page by. */

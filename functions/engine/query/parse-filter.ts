@@ -2,29 +2,33 @@
 import { quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { digitsOf } from '../model/decimal.ts';
-import { isSortable } from '../model/field-type.ts';
+import { isSortable, TEXT } from '../model/field-type.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, toBoolean } from '../model/validators.ts';
 import { parseCursor } from './cursor.ts';
 import { mergeIncludes } from './merge-includes.ts';
+import { parseGroups } from './parse-groups.ts';
 import {
   badFilter,
+  countRelation,
   fieldNamed,
   fieldNames,
-  operandNamed,
+  listOf,
   type ParseState,
+  reachNamed,
   relationNamed,
   relationNames,
   spendConditions,
   unknownName,
   unwrap,
 } from './parse-state.ts';
+import { comparable } from './parse-value.ts';
 import { parseWhere } from './parse-where.ts';
-import { ALWAYS, and, type Condition, type Selection, type Sort } from './tree.ts';
+import { ALWAYS, and, type Condition, nameOf, partsOf, type Selection, type Sort } from './tree.ts';
 
-const KEYS = ['where', 'order', 'limit', 'skip', 'offset', 'after', 'fields', 'include'];
-
-const listOf = (input: unknown): unknown[] => (Array.isArray(input) ? input : input === undefined ? [] : [input]);
+const KEYS = 'where search order limit skip offset after fields include groupBy aggregate having'.split(' ');
+/** Postgres works through a search word by word, for each row. */
+const MAX_SEARCH_LENGTH = 1000;
 
 function wholeNumber(name: string, input: unknown): number {
   const digits = digitsOf(input ?? 0);
@@ -39,6 +43,22 @@ function nearSorts(where: Condition): Sort[] {
   return 'parts' in where ? where.parts.flatMap(nearSorts) : [];
 }
 
+function rankSorts(where: Condition): Sort[] {
+  return partsOf(where).flatMap((part) =>
+    part.kind === 'search' ? { field: part.field, descending: true, words: part.value } : [],
+  );
+}
+
+function parseSearch({ name, document }: Resource, input: unknown): Condition {
+  if (input === undefined) return ALWAYS;
+  if (!document) throw badFilter(`${quote(name)} cannot be searched, since it does not have the option \`search\`.`);
+  const words = comparable(TEXT, input);
+  if (typeof words !== 'string') throw badFilter(`\`search\` ${words.problem}.`);
+  if (words.length > MAX_SEARCH_LENGTH) throw badFilter(`\`search\` takes at most ${MAX_SEARCH_LENGTH} characters.`);
+  // An empty search box asks for every row.
+  return words.trim() === '' ? ALWAYS : { kind: 'search', field: document, value: words };
+}
+
 function parseOrder(resource: Resource, input: unknown, where: Condition, parsing: ParseState): Sort[] {
   const terms = listOf(unwrap(input, '`order`', parsing)[0]).flatMap((item) => {
     if (typeof item !== 'string') throw badFilter('`order` takes text such as "name DESC", or a list of such.');
@@ -47,25 +67,18 @@ function parseOrder(resource: Resource, input: unknown, where: Condition, parsin
   const request = terms.map((term): Sort => {
     const direction = /\s(asc|desc)$/i.exec(term)?.[1] ?? '';
     const name = term.slice(0, term.length - direction.length).trim();
-    const operand = operandNamed(resource, name, parsing.trusted);
-    if (!operand)
-      throw unknownName(
-        'field',
-        name,
-        `the \`order\` of ${quote(resource.name)}`,
-        fieldNames(resource, parsing.trusted),
-      );
+    const operand = reachNamed(resource, name, `the \`order\` of ${quote(resource.name)}`, parsing);
     if (!operand.path && !isSortable(operand.field.type)) throw badFilter(`${quote(name)} has no order to sort by.`);
     return { ...operand, descending: direction.toLowerCase() === 'desc' };
   });
   const all = [
     ...nearSorts(where).slice(0, 1),
-    ...request,
+    ...(request.length > 0 ? request : rankSorts(where)),
     ...resource.key.map((field): Sort => ({ field, descending: false })),
   ];
   const order = new Map<string, Sort>();
   for (const sort of all) {
-    const name = [sort.field.name, ...(sort.path ?? [])].join('.');
+    const name = nameOf(sort);
     if (!order.has(name)) order.set(name, sort);
   }
   if (order.size > parsing.limits.conditions)
@@ -75,7 +88,12 @@ function parseOrder(resource: Resource, input: unknown, where: Condition, parsin
   return [...order.values()];
 }
 
-function parseFields(resource: Resource, input: unknown, parsing: ParseState): Field[] | undefined {
+function parseFields(
+  resource: Resource,
+  input: unknown,
+  computed: readonly Field[],
+  parsing: ParseState,
+): Field[] | undefined {
   const [fields] = unwrap(input, '`fields`', parsing);
   const choices = isPlainObject(fields) ? Object.entries(fields) : listOf(fields).map((name) => [name, true]);
   const chosen = new Map<Field, boolean>();
@@ -88,6 +106,10 @@ function parseFields(resource: Resource, input: unknown, parsing: ParseState): F
     if (wanted) byDefault = false;
     // LoopBack's clients list an included relation among the fields. `include` alone decides that here.
     if (relationNamed(resource, name, parsing.trusted)) continue;
+    if (resource.computed.has(name)) {
+      if (wanted === computed.some((field) => field.name === name)) continue;
+      throw badFilter(`${quote(name)} is a computed field, which appears exactly when \`include\` names it.`);
+    }
     const field = fieldNamed(resource, name, parsing.trusted);
     if (!field)
       throw unknownName(
@@ -119,24 +141,39 @@ function scopesIn(resource: Resource, input: unknown, outer: ParseState): [strin
   });
 }
 
-function parseIncludes(resource: Resource, input: unknown, outer: ParseState, depth: number): Selection['includes'] {
-  if (input === undefined) return [];
-  const { limits, used, trusted } = outer;
-  const includes = scopesIn(resource, input, outer).map(([name, scope, parsing]) => {
+function parseIncludes(
+  resource: Resource,
+  input: unknown,
+  outer: ParseState,
+  depth: number,
+): Pick<Selection, 'includes' | 'computed'> {
+  const { limits, trusted } = outer;
+  const computed = new Set<Field>();
+  const includes = (input === undefined ? [] : scopesIn(resource, input, outer)).flatMap(([name, scope, parsing]) => {
+    const field = resource.computed.get(name);
+    if (field) {
+      if (scope !== undefined) throw badFilter(`${quote(name)} is a computed field, and takes no scope.`);
+      if (!computed.has(field)) countRelation(outer, '`include`');
+      computed.add(field);
+      return [];
+    }
     const relation = relationNamed(resource, name, trusted);
-    if (!relation)
-      throw unknownName(
-        'relation',
-        name,
-        `the \`include\` of ${quote(resource.name)}`,
-        relationNames(resource, trusted),
-      );
+    if (!relation) {
+      const known = [...relationNames(resource, trusted), ...resource.computed.keys()];
+      throw unknownName('relation', name, `the \`include\` of ${quote(resource.name)}`, known);
+    }
     if (depth >= limits.includeDepth) throw overLimit(limits, 'includeDepth', '`include` is nested too deeply');
-    if (++used.relations > limits.includeRelations)
-      throw overLimit(limits, 'includeRelations', '`include` has too many relations');
-    return { relation, selection: parseFilter(relation.target, scope, parsing, ALWAYS, depth + 1) };
+    countRelation(outer, '`include`');
+    const selection = parseFilter(relation.target, scope, parsing, ALWAYS, depth + 1);
+    return { relation, selection: relation.many ? selection : ofRows(selection) };
   });
-  return mergeIncludes(includes);
+  return { includes: mergeIncludes(includes), computed: [...computed] };
+}
+
+/** For what gives one row or a count, and so cannot give groups. */
+export function ofRows(selection: Selection): Selection {
+  if (!selection.groups) return selection;
+  throw badFilter('`groupBy` and `aggregate` work on a list, and not on one row or a count.');
 }
 
 /** `also` is a condition given beside the filter. */
@@ -157,18 +194,13 @@ export function parseFilter(
   if (skip !== wholeNumber('offset', filter.offset ?? skip)) throw badFilter('`skip` and `offset` differ. Give one.');
 
   const limit = wholeNumber('limit', filter.limit);
-  if (limit > parsing.limits.pageRows)
+  if (limit > parsing.limits.pageRows && !(parsing.streamed && depth === 0))
     throw overLimit(parsing.limits, 'pageRows', '`limit` is too high. Follow the `Link` header for more rows');
-  const where = and(parseWhere(resource, filter.where, parsing), also);
-  const order = parseOrder(resource, filter.order, where, parsing);
-  return {
-    resource,
-    where,
-    order,
-    limit: limit || undefined,
-    skip,
-    after: filter.after === undefined ? undefined : parseCursor(filter.after, order),
-    fields: parseFields(resource, filter.fields, parsing),
-    includes: parseIncludes(resource, filter.include, parsing, depth),
-  };
+  const where = and(parseWhere(resource, filter.where, parsing), parseSearch(resource, filter.search), also);
+  const groups = parseGroups(resource, filter, parsing);
+  const order = parseOrder(groups?.resource ?? resource, filter.order, groups ? ALWAYS : where, parsing);
+  const after = filter.after === undefined ? undefined : parseCursor(filter.after, order);
+  const { includes, computed } = parseIncludes(resource, filter.include, parsing, depth);
+  const fields = parseFields(resource, filter.fields, computed, parsing);
+  return { resource, where, order, limit: limit || undefined, skip, after, fields, includes, computed, groups };
 }

@@ -1,10 +1,12 @@
 // What a `where` says about one field: a value, or an object of operators.
+
 import { quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { CallerValue } from '../model/caller.ts';
 import { digitsOf } from '../model/decimal.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
+import { isUntyped } from '../model/resource.ts';
 import { isPlainObject, toPoint } from '../model/validators.ts';
 import { badFilter, type ParseState, spendConditions, unknownName, unwrap } from './parse-state.ts';
 import { comparable, fromText } from './parse-value.ts';
@@ -47,8 +49,8 @@ interface LeftSide {
   readonly parsing: ParseState;
 }
 
-function refuse({ operand }: LeftSide, problem: string): never {
-  throw badFilter(`In \`where\`, ${quote(operand.field.name)} ${problem}.`);
+function refuse({ operand, parsing }: LeftSide, problem: string): never {
+  throw badFilter(`In \`${parsing.clause}\`, ${quote(operand.field.name)} ${problem}.`);
 }
 
 function value(left: LeftSide, input: unknown, type = left.type): Value | null {
@@ -101,7 +103,7 @@ function among(outer: LeftSide, name: 'inq' | 'nin', input: unknown): Condition 
 
 function match(left: LeftSide, name: string, input: unknown, options: unknown): Condition {
   // The type of an expression in a view is not known, so it is matched as text.
-  const operand = left.operand.field.column ? left.operand : { path: [], ...left.operand };
+  const operand = isUntyped(left.operand.field) ? { path: [], ...left.operand } : left.operand;
   const { kind, dimensions } = operand.path ? TEXT : left.type;
   if (dimensions > 0 || !['text', 'enum', 'uuid', 'other'].includes(kind))
     refuse(left, `is not text, which \`${name}\` needs`);

@@ -1,13 +1,13 @@
 // A `where` -> a condition.
 import { quote } from '../errors.ts';
 import { DEFAULT_LIMITS, overLimit } from '../limits.ts';
-import type { Relation, Resource } from '../model/resource.ts';
+import type { Computed, Relation, Resource } from '../model/resource.ts';
 import { isPlainObject } from '../model/validators.ts';
 import { countCondition, parseOperators } from './parse-operators.ts';
 import {
   badFilter,
-  fieldNames,
   operandNamed,
+  operandNames,
   type ParseState,
   relationNamed,
   relationNames,
@@ -15,17 +15,25 @@ import {
   unknownName,
   unwrap,
 } from './parse-state.ts';
-import { ALWAYS, and, type Condition, negate, or } from './tree.ts';
+import { ALWAYS, and, type Condition, negate, or, testsIn } from './tree.ts';
 
 const scopes = new WeakMap<Relation, Condition>();
 
 /** The condition that a relation itself puts on its target. */
 export function scopeOf(relation: Relation): Condition {
   if (!relation.where) return ALWAYS;
-  const scope =
-    scopes.get(relation) ??
-    parseWhere(relation.target, relation.where, startParsing(DEFAULT_LIMITS, { trusted: true }));
+  const scope = scopes.get(relation) ?? parseDeclared(relation.target, relation.where);
   scopes.set(relation, scope);
+  return scope;
+}
+
+const computedScopes = new WeakMap<Computed, Condition>();
+
+/** The rows of its relation that a computed field sums up. */
+export function computedScope(derived: Computed): Condition {
+  const { relation, where } = derived;
+  const scope = computedScopes.get(derived) ?? and(scopeOf(relation), parseDeclared(relation.target, where));
+  computedScopes.set(derived, scope);
   return scope;
 }
 
@@ -55,23 +63,32 @@ function parseEntry(resource: Resource, key: string, input: unknown, parsing: Pa
     return related(relation, parseLevel(relation.target, input, parsing, depth + 1));
   }
   const known = [
-    ...fieldNames(resource, parsing.trusted),
+    ...operandNames(resource, parsing.trusted),
     ...relationNames(resource, parsing.trusted),
     'and',
     'or',
     'not',
   ];
-  throw unknownName('field', key, `the \`where\` of ${quote(resource.name)}`, known);
+  throw unknownName('field', key, `the \`${parsing.clause}\` of ${quote(resource.name)}`, known);
 }
 
 function parseLevel(resource: Resource, input: unknown, outer: ParseState, depth: number): Condition {
-  if (depth > outer.limits.whereDepth) throw overLimit(outer.limits, 'whereDepth', '`where` is nested too deeply');
-  const [where, parsing] = unwrap(input, '`where`', outer);
+  if (depth > outer.limits.whereDepth)
+    throw overLimit(outer.limits, 'whereDepth', `\`${outer.clause}\` is nested too deeply`);
+  const [where, parsing] = unwrap(input, quote(outer.clause), outer);
   if (!isPlainObject(where))
-    throw badFilter(`A \`where\` on ${quote(resource.name)} must be an object, such as {"name": "x"}.`);
+    throw badFilter(`A \`${outer.clause}\` on ${quote(resource.name)} must be an object, such as {"name": "x"}.`);
   return and(...Object.entries(where).map(([key, value]) => parseEntry(resource, key, value, parsing, depth)));
 }
 
 export function parseWhere(resource: Resource, input: unknown, parsing: ParseState): Condition {
   return input === undefined ? ALWAYS : parseLevel(resource, input, parsing, 1);
+}
+
+/** A `where` in the app's declarations. A computed field rests on the grants, so no grant or other such field may rest on it. */
+export function parseDeclared(resource: Resource, input: unknown): Condition {
+  const where = parseWhere(resource, input, startParsing(DEFAULT_LIMITS, { trusted: true }));
+  const computed = testsIn(where).find(({ field }) => field.derived)?.field;
+  if (computed) throw badFilter(`${quote(computed.name)} is a computed field. Name its relation instead.`);
+  return where;
 }

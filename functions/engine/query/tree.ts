@@ -1,9 +1,10 @@
 // The checked query tree. Names in it are the model's own objects, and values can only become parameters.
 
 import type { ApiError, Problem } from '../errors.ts';
+import type { Aggregate } from '../model/aggregates.ts';
 import type { CallerValue } from '../model/caller.ts';
 import type { FieldType } from '../model/field-type.ts';
-import type { Field, Join, Relation, Resource } from '../model/resource.ts';
+import { type Field, type Join, type Relation, type Resource, visibleFields } from '../model/resource.ts';
 import type { Point } from '../model/validators.ts';
 
 /** Something of the caller's, converted to `type` when the statement is sent. What does not fit is NULL. */
@@ -19,6 +20,15 @@ export type Value = string | CallerParam;
 export interface Operand {
   readonly field: Field;
   readonly path?: readonly string[];
+}
+
+/** An operand of the row that these to-one relations lead to, in turn. */
+export interface Reach extends Operand {
+  readonly via?: readonly Relation[];
+}
+
+export function nameOf({ via = [], field, path = [] }: Reach): string {
+  return [...via.map(({ name }) => name), field.name, ...path].join('.');
 }
 
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=';
@@ -45,6 +55,8 @@ export type Condition =
   | (Operand & { readonly kind: 'in'; readonly negated: boolean; readonly value: Value })
   | (Operand & { readonly kind: 'match'; readonly operator: Match; readonly value: string })
   | (Operand & { readonly kind: 'contains'; readonly value: Value })
+  /** `field` is a resource's document, and `value` the words. */
+  | (Operand & { readonly kind: 'search'; readonly value: string })
   | Near
   | { readonly kind: 'related'; readonly join: Join; readonly where: Condition };
 
@@ -95,13 +107,35 @@ export function testsIn(where: Condition): Test[] {
 }
 
 export function reachesOtherRows(where: Condition): boolean {
-  return leavesOf(where).some(({ kind }) => kind === 'related');
+  return leavesOf(where).some((leaf) => leaf.kind === 'related' || leaf.field.derived?.kind === 'computed');
 }
 
-export interface Sort extends Operand {
+export interface Sort extends Reach {
   readonly descending: boolean;
   /** Sorts by the distance from here. */
   readonly from?: Point;
+  /** Sorts a document by how well it matches these. */
+  readonly words?: string;
+}
+
+export const PERIODS = ['hour', 'day', 'week', 'month', 'year'] as const;
+
+/** Without an `aggregate`, the rows are grouped by it. */
+export interface GroupColumn {
+  readonly field: Field;
+  /** Absent for a count of rows. */
+  readonly input?: Reach;
+  readonly aggregate?: Aggregate;
+  /** Groups a time by the start of this period. */
+  readonly period?: (typeof PERIODS)[number];
+  readonly timeZone?: string;
+}
+
+export interface Groups {
+  /** Its fields are those of the columns, and its key is the ones that are grouped by. */
+  readonly resource: Resource;
+  readonly columns: readonly GroupColumn[];
+  readonly having: Condition;
 }
 
 export interface Cursor {
@@ -121,6 +155,20 @@ export interface Selection {
   /** Undefined for every field. */
   readonly fields: readonly Field[] | undefined;
   readonly includes: readonly { readonly relation: Relation; readonly selection: Selection }[];
+  /** The computed fields that `include` names. */
+  readonly computed: readonly Field[];
+  /** If it has these, `where` picks the rows to group, and the order and the page are those of the groups. */
+  readonly groups: Groups | undefined;
+}
+
+/** What the selection gives rows of. */
+export function resultOf({ resource, groups }: Selection): Resource {
+  return groups?.resource ?? resource;
+}
+
+/** The fields of each row that the selection gives, as far as the caller may read them. */
+export function shownBy(selection: Selection): Field[] {
+  return [...(selection.fields ?? visibleFields(resultOf(selection))), ...selection.computed];
 }
 
 /** The selection with other fields, in its includes too. */
@@ -130,7 +178,7 @@ export function mapFields(
 ): Selection {
   return {
     ...selection,
-    fields: choose(selection.fields, selection.resource),
+    fields: choose(selection.fields, resultOf(selection)),
     includes: selection.includes.map((include) => ({ ...include, selection: mapFields(include.selection, choose) })),
   };
 }
@@ -188,6 +236,8 @@ export type Query<Body = RowData> = RowSource & {
         readonly kind: 'list' | 'one';
         readonly selection: Selection;
         readonly paged?: boolean;
+        /** The list also tells how many rows all of its pages have. */
+        readonly counted?: boolean;
         /** For an unguarded read that is the response, the fields that the caller gets to see. */
         readonly shown?: readonly Field[];
       }
@@ -232,5 +282,7 @@ export function selectionsOf(query: Query<unknown>): Selection[] {
 
 /** Each `where` of the query, those of its includes too. */
 export function filtersOf(query: Query<unknown>): Condition[] {
-  return 'where' in query && query.where ? [query.where] : selectionsOf(query).map(({ where }) => where);
+  return 'where' in query && query.where
+    ? [query.where]
+    : selectionsOf(query).flatMap(({ where, groups }) => (groups ? [where, groups.having] : where));
 }

@@ -81,8 +81,9 @@ function settingsAlone(
   query: AnyQuery,
 ): readonly string[] | undefined {
   if (!database.favoursOneStatement || query.kind !== 'one' || query.unguarded || query.parent) return undefined;
-  const { where, includes, skip, after } = query.selection;
-  const isPlain = isOneRow(query) && where === ALWAYS && includes.length === 0 && skip === 0 && !after;
+  const { where, includes, computed, skip, after } = query.selection;
+  const isPlain =
+    isOneRow(query) && where === ALWAYS && includes.length + computed.length === 0 && skip === 0 && !after;
   return isPlain ? settingsToRead(snapshot.grants(), query.resource) : undefined;
 }
 

@@ -44,7 +44,10 @@ async function blameRules(state: RequestState, queries: readonly AnyQuery[]): Pr
 /** Whether the filter parses or casts stored values, and so can fail on one. */
 function computes(query: Query<unknown>): boolean {
   const sorts = selectionsOf(query).flatMap(({ order }) => order);
-  return !filtersOf(query).every(isLeakproof) || sorts.some((sort) => sort.from !== undefined || !isStored(sort));
+  const addsUp = selectionsOf(query).some(({ groups, computed }) => groups || computed.length > 0);
+  return (
+    addsUp || !filtersOf(query).every(isLeakproof) || sorts.some((sort) => sort.from !== undefined || !isStored(sort))
+  );
 }
 
 export async function diagnose(state: RequestState, transaction: Transaction, thrown: unknown): Promise<Diagnosis> {

@@ -67,16 +67,18 @@ function blankCondition(cacheKey: CacheKey, where: Condition): Condition {
 }
 
 function blankSelection(cacheKey: CacheKey, selection: Selection): Selection {
-  const { order, limit, skip, after, fields } = selection;
-  if (skip > 0 || after || order.some((sort) => sort.path || sort.from)) cacheKey.reusable = false;
-  cacheKey.text += `[${limit} ${fields?.map(numberOf)} ${order.map((sort) => numberOf(sort.field) * (sort.descending ? -1 : 1))}`;
+  const { order, limit, skip, after, fields, computed, groups } = selection;
+  if (skip > 0 || after || groups || order.some((sort) => sort.path || sort.from || sort.via))
+    cacheKey.reusable = false;
+  cacheKey.text += `[${limit} ${fields?.map(numberOf)} ${computed.map(numberOf)} ${order.map((sort) => numberOf(sort.field) * (sort.descending ? -1 : 1))}`;
   const where = blankCondition(cacheKey, selection.where);
   const includes = selection.includes.map(({ relation, selection: scope }) => {
     cacheKey.text += numberOf(relation);
     return { relation, selection: blankSelection(cacheKey, scope) };
   });
   cacheKey.text += ']';
-  return { ...selection, where, includes };
+  const sorts = order.map((sort) => (sort.words === undefined ? sort : { ...sort, words: slot(cacheKey, sort.words) }));
+  return { ...selection, where, order: sorts, includes };
 }
 
 /** The query with a slot in place of each value, if it is a read. */
@@ -84,7 +86,7 @@ function blankQuery(cacheKey: CacheKey, query: Query<unknown>): Query | undefine
   const { kind, resource, parent } = query;
   if (kind !== 'list' && kind !== 'one' && kind !== 'count' && kind !== 'exists') return undefined;
   if ((query.id && !isOneRow(query)) || (parent && !isOneRow(parent))) return undefined;
-  cacheKey.text += ` ${kind} ${numberOf(resource)} ${Boolean(query.id)} ${parent && numberOf(parent.relation)} ${'paged' in query && query.paged}`;
+  cacheKey.text += ` ${kind} ${numberOf(resource)} ${Boolean(query.id)} ${parent && numberOf(parent.relation)} ${'paged' in query && query.paged} ${'counted' in query && query.counted}`;
   const source = {
     id: query.id?.map((part) => slot(cacheKey, part)),
     parent: parent && { ...parent, id: parent.id.map((part) => slot(cacheKey, part)) },

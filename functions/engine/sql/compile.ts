@@ -3,6 +3,7 @@
 import { refusal } from '../access/grants.ts';
 import type { ApiError } from '../errors.ts';
 import { overLimit } from '../limits.ts';
+import { storedAs } from '../model/resource.ts';
 import { missing, sharedId } from '../query/row-source.ts';
 import { filtersOf, isRead, type Query, testsIn } from '../query/tree.ts';
 import { type Builder, type Check, LAST } from './builder.ts';
@@ -21,10 +22,12 @@ function tryPatterns(b: Builder, query: Query): string | undefined {
     .flatMap(testsIn)
     .flatMap((test) => {
       if (test.kind !== 'match') return [];
-      const { field, path, operator, value } = test;
-      const text = path
-        ? "''"
-        : `coalesce((select ${column(field, 'p')}::text from ${field.resource.sql} p limit 0), '')`;
+      const { path, operator, value } = test;
+      const field = storedAs(test.field);
+      const text =
+        path || !field
+          ? "''"
+          : `coalesce((select ${column(field, 'p')}::text from ${field.resource.sql} p limit 0), '')`;
       return `(${text} ${operator} ${b.param(value)}::text) is not null`;
     });
   return tries.length > 0 ? tries.join(' and ') : undefined;

@@ -1,9 +1,20 @@
 // Conditions and grants -> SQL. Every table that a caller's condition reaches goes through `readable` here.
 
-import { type Grants, requireGrant, UNGUARDED } from '../access/grants.ts';
+import { type Grants, lenient, requireGrant, UNGUARDED } from '../access/grants.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
 import { arrayText } from '../model/postgres-text.ts';
-import { type Field, fieldAt, type Join, type Resource, sameFields } from '../model/resource.ts';
+import {
+  type Computed,
+  type Field,
+  fieldAt,
+  isUntyped,
+  type Join,
+  type Relation,
+  type Resource,
+  sameFields,
+} from '../model/resource.ts';
+import { documentSql, wordsSql } from '../model/search.ts';
+import { computedScope } from '../query/parse-where.ts';
 import type { Match, Test } from '../query/tree.ts';
 import {
   ALWAYS,
@@ -49,7 +60,7 @@ export function all(...parts: readonly string[]): string {
 }
 
 export function column(field: Field, alias: string): string {
-  return field.column ? `${alias}.${field.sql}` : `to_jsonb(${alias}.${field.sql})`;
+  return isUntyped(field) ? `to_jsonb(${alias}.${field.sql})` : `${alias}.${field.sql}`;
 }
 
 /** True where the grant holds, and otherwise false or NULL. A role's own filter sees all rows. */
@@ -67,7 +78,13 @@ export function fieldReadable(b: Builder, field: Field, row: AliasedRow): string
 
 /** The operand as the caller sees it: NULL where they may not read the field. */
 export function operand(b: Builder, { field, path }: Operand, row: AliasedRow): string {
-  const whole = column(field, row.alias);
+  const { derived } = field;
+  if (derived?.kind === 'document')
+    return documentSql(
+      derived.language,
+      derived.fields.map((part) => operand(b, { field: part }, row)),
+    );
+  const whole = derived?.kind === 'computed' ? computedValue(b, derived, row) : column(field, row.alias);
   const value = path ? `(${whole} #>> ${b.param(arrayText(path))}::text[])` : whole;
   return onlyIf(fieldReadable(b, field, row), value);
 }
@@ -81,6 +98,31 @@ export function joined(b: Builder, { from, to }: Join, source: AliasedRow, targe
       fieldReadable(b, fieldAt(to, i), target),
     ]),
   );
+}
+
+/** A row of the relation's target, and SQL for its being one of those that the parent's relation leads to. */
+export function follow(
+  b: Builder,
+  { join, onward, many }: Relation,
+  parent: AliasedRow,
+): [row: AliasedRow, within: string] {
+  const row = {
+    ...aliasRow(b, many ? 'each' : parent.shape, parent.grants),
+    parent: onward ? undefined : { join, row: parent },
+  };
+  if (!onward) return [row, joined(b, join, parent, row)];
+  const link = aliasRow(b, 'each', parent.grants);
+  const linked = all(joined(b, join, parent, link), joined(b, onward, link, row), readable(b, join.target, link));
+  return [row, `exists(select from ${join.target.sql} ${link.alias} where ${linked})`];
+}
+
+/** Over the related rows that the caller may read, and before the computed field's own rule. */
+export function computedValue(b: Builder, computed: Computed, parent: AliasedRow): string {
+  const { aggregate, relation, input } = computed;
+  const [row, within] = follow(b, relation, { ...parent, grants: lenient(parent.grants) });
+  const rows = `${relation.target.sql} ${row.alias} where ${visible(b, relation.target, computedScope(computed), row, within)}`;
+  if (aggregate === 'exists') return `exists(select from ${rows})`;
+  return `(select ${aggregate}(${input ? operand(b, { field: input }, row) : '*'}) from ${rows})`;
 }
 
 /** In a form that `=` works on. */
@@ -181,6 +223,8 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
       // Everything contains an empty list, which an empty claim must not turn into a role.
       return `${left} @> ${typeof where.value === 'string' ? right : `nullif(${right}, '{}')`}`;
     }
+    case 'search':
+      return `${operand(b, where, row)} @@ ${wordsSql(where.field, b.param(where.value))}`;
     case 'near':
       return nearby(b, operand(b, where, row), where);
     case 'related':

@@ -3,7 +3,7 @@ import type { FieldType } from '../model/field-type.ts';
 import { type Field, type Resource, visibleFields } from '../model/resource.ts';
 import { NEVER } from '../query/tree.ts';
 import { type Builder, literal } from './builder.ts';
-import { type AliasedRow, column, fieldReadable } from './condition.ts';
+import { type AliasedRow, column, computedValue, fieldReadable } from './condition.ts';
 
 /** Postgres takes at most this many arguments to a function. */
 const MAX_ARGUMENTS = 100;
@@ -79,6 +79,13 @@ function memberJson(b: Builder, field: Field, alias: string): string {
     : valueJson(b, field, alias);
 }
 
+function computedJson(b: Builder, field: Field, row: AliasedRow): string | undefined {
+  if (field.derived?.kind !== 'computed') return undefined;
+  const own = b.alias();
+  // Writing a value as JSON may name it several times.
+  return `(select ${memberJson(b, field, own)} from (select ${computedValue(b, field.derived, row)} as ${field.sql} offset 0) ${own})`;
+}
+
 function concat(parts: readonly string[]): string {
   if (parts.length <= MAX_ARGUMENTS) return `concat(${parts.join(', ')})`;
   const chunks: string[] = [];
@@ -96,13 +103,23 @@ export function objectJson(
   const members = [
     ...fields
       .filter((field) => row.grants.field(field, 'read') !== NEVER)
-      .map((field) => [field.name, memberJson(b, field, row.alias), fieldReadable(b, field, row)] as const),
+      .map(
+        (field) =>
+          [
+            field.name,
+            computedJson(b, field, row) ?? memberJson(b, field, row.alias),
+            fieldReadable(b, field, row),
+          ] as const,
+      ),
     ...extras.map(([name, json]) => [name, json, 'true'] as const),
   ];
   if (members.length === 0) return "'{}'::text";
   const startsFirm = members[0]?.[2] === 'true';
+  // The columns of an aggregate are named by the request.
+  const text = (key: string): string =>
+    fields[0]?.derived?.kind === 'grouped' ? `${b.param(key)}::text` : literal(key);
   const parts = members.flatMap(([name, json, when], i) => {
-    const pair = [literal(`${i === 0 && startsFirm ? '{' : ','}${JSON.stringify(name)}:`), json];
+    const pair = [text(`${i === 0 && startsFirm ? '{' : ','}${JSON.stringify(name)}:`), json];
     return when === 'true' ? pair : [`case when ${when} then ${concat(pair)} end`];
   });
   return startsFirm ? concat([...parts, "'}'"]) : `concat('{', substr(${concat(parts)}, 2), '}')`;

@@ -13,7 +13,9 @@ const PLAIN = /^\^?[\p{L}\p{N} _@-]*\$?$/u;
 
 /** Whether the value can be had without parsing, casting or computing it. */
 export function isStored({ field, path }: Operand): boolean {
-  const { column, type } = field;
+  const { column, type, derived } = field;
+  // Its index could not have been built if it failed on any row.
+  if (derived?.kind === 'document') return derived.isIndexed;
   if (!column) return false;
   return path ? type.sql === 'jsonb' : isSortable(type) && (type.dimensions === 0 || type.kind !== 'other');
 }
@@ -29,6 +31,7 @@ export function isLeakproof(where: Condition): boolean {
         return isStored(leaf) || (!leaf.path && leaf.field.column !== undefined);
       case 'compare':
       case 'in':
+      case 'search':
         return isStored(leaf);
       case 'contains':
         return isStored(leaf) && typeof leaf.value === 'string' && leaf.value.length <= SHORT;

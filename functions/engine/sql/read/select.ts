@@ -2,23 +2,24 @@
 import { disclosed } from '../../access/grants.ts';
 import { type ApiError, quote } from '../../errors.ts';
 import { overLimit } from '../../limits.ts';
-import { type Relation, visibleFields } from '../../model/resource.ts';
+import type { Relation } from '../../model/resource.ts';
 import { scopeOf } from '../../query/parse-where.ts';
 import { byKey, isOneRow, rowsAt } from '../../query/row-source.ts';
-import { ALWAYS, and, type Condition, type Query, type RowSource, type Selection } from '../../query/tree.ts';
+import { ALWAYS, and, type Condition, type Query, type RowSource, type Selection, shownBy } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
-import { type AliasedRow, aliasRow, all, joined, readable, visible } from '../condition.ts';
+import { type AliasedRow, aliasRow, all, follow, visible } from '../condition.ts';
 import { mostBytes, objectJson, rowTag } from '../json.ts';
-import { findRows } from '../shapes/find-rows.ts';
-import { afterCursor, orderBy, position } from './order.ts';
+import { findRows, rowsWithin } from '../shapes/find-rows.ts';
+import { asGroups } from './groups.ts';
+import { afterCursor, leadsToKey, orderBy, position } from './order.ts';
 import { canWalk, walk } from './walk.ts';
 
 const NUMBER = '"rowgate n"';
 const NO_META = 'null::text as meta';
 
-function mostRowBytes(b: Builder, { resource, fields, includes }: Selection): number {
-  const own = (fields ?? visibleFields(resource)).reduce((sum, field) => sum + mostBytes(field), 3);
-  return includes.reduce((sum, { relation, selection }) => {
+function mostRowBytes(b: Builder, outer: Selection): number {
+  const own = shownBy(outer).reduce((sum, field) => sum + mostBytes(field), 3);
+  return outer.includes.reduce((sum, { relation, selection }) => {
     const rows = relation.many ? (selection.limit ?? b.limits.pageRows) : 1;
     return sum + relation.name.length * 6 + 8 + rows * mostRowBytes(b, selection);
   }, own);
@@ -29,25 +30,22 @@ export function tooLarge(b: Builder): () => ApiError {
     overLimit(b.limits, 'responseBytes', 'The response would be too large. Ask for fewer rows, fields or relations');
 }
 
-function rowJson(b: Builder, { resource, fields, includes }: Selection, row: AliasedRow): string {
-  const extras = includes.map(
+function rowJson(b: Builder, outer: Selection, row: AliasedRow): string {
+  const extras = outer.includes.map(
     ({ relation, selection }) => [relation.name, included(b, relation, selection, row)] as const,
   );
-  return objectJson(b, fields ?? visibleFields(resource), row, extras);
+  return objectJson(b, shownBy(outer), row, extras);
 }
 
 /** The selected rows in order, as a table under the row's alias. An included relation's are found `within` their parent. */
 function page(b: Builder, selection: Selection, row: AliasedRow, within: string, limit: number): string {
-  const { resource, where, after } = selection;
+  const { where, after } = selection;
   const skip = selection.skip + (after?.skip ?? 0);
   const offset = skip > 0 ? `${b.param(String(skip))}::int8` : undefined;
   const bounds = `limit ${limit}${offset ? ` offset ${offset}` : ''}`;
   if (within === 'true' && canWalk(selection, row))
     return `(${walk(b, selection, row, offset ? `${limit} + ${offset}` : String(limit))} ${bounds}) ${row.alias}`;
-  const rows =
-    within === 'true'
-      ? findRows(b, resource, where, row, `${row.alias}.*`)
-      : `${resource.sql} ${row.alias} where ${visible(b, resource, where, row, within)}`;
+  const rows = rowsWithin(b, selection, row, within);
   // Sorting comes before the limit, so a field rule in the order is tested on every row that was found.
   const sorted =
     within === 'true' && row.shape === 'each' && where === ALWAYS ? ({ ...row, shape: 'set' } as const) : row;
@@ -63,6 +61,12 @@ function list(
   use: 'paged' | 'whole' | 'included',
 ): string {
   const { limits } = b;
+  const { groups } = selection;
+  if (groups) {
+    // A report that was cut short would look whole, so it has pages only if it asks for them.
+    const fitting = use === 'paged' && selection.limit === undefined ? 'whole' : use;
+    return list(b, ...asGroups(b, selection, groups, row, within), 'true', fitting);
+  }
   const paged = use === 'paged';
   const size = selection.limit ?? limits.pageRows;
   const mustFit = !paged && selection.limit === undefined;
@@ -81,8 +85,11 @@ function list(
     item = `case when ${b.raise([`x.bytes >= ${limits.responseBytes}`, tooLarge(b)])} is null then x.item end`;
     last = 'x.last';
   }
-  const tooMany = (): ApiError =>
-    overLimit(limits, 'pageRows', `A list of ${quote(selection.resource.name)} has too many rows. Give it a \`limit\``);
+  const { name, key } = selection.resource;
+  const what = key[0]?.derived
+    ? `The \`groupBy\` of ${quote(name)} gives too many groups`
+    : `A list of ${quote(name)} has too many rows`;
+  const tooMany = (): ApiError => overLimit(limits, 'pageRows', `${what}. Give it a \`limit\``);
   const fits = mustFit ? `, ${b.raise([`count(*) > ${size}`, tooMany])}` : '';
   const next = {
     paged: `, case when count(*) > ${size} then min(${last}) end as meta`,
@@ -100,23 +107,14 @@ function single(b: Builder, selection: Selection, row: AliasedRow, within: strin
 }
 
 function included(b: Builder, relation: Relation, scope: Selection, parent: AliasedRow): string {
-  const { join, onward, target } = relation;
   const selection = { ...scope, where: and(scopeOf(relation), scope.where) };
-  const row = {
-    ...aliasRow(b, relation.many ? 'each' : parent.shape),
-    parent: onward ? undefined : { join, row: parent },
-  };
-  const link = aliasRow(b, 'each');
-  const within = onward
-    ? `exists(select from ${join.target.sql} ${link.alias} where ${all(joined(b, join, parent, link), joined(b, onward, link, row), readable(b, join.target, link))})`
-    : joined(b, join, parent, row);
+  const [row, within] = follow(b, relation, parent);
   if (relation.many) return `(${list(b, selection, row, within, 'included')})`;
-  const isUnique = !onward && target.key.length > 0 && target.key.every((field) => join.to.includes(field));
-  return `coalesce((select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, isUnique)}), 'null')`;
+  return `coalesce((select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, leadsToKey(relation))}), 'null')`;
 }
 
 function one(b: Builder, selection: Selection, row: AliasedRow, isUnique: boolean): string {
-  const isWhole = !selection.fields && selection.includes.length === 0;
+  const isWhole = !selection.fields && selection.includes.length + selection.computed.length === 0;
   const columns = `${rowJson(b, selection, row)} as body${isWhole ? '' : `, ${rowTag(b, selection.resource, { ...row, grants: row.disclosed ?? row.grants })} as tag`}`;
   const mayBeLarge = mostRowBytes(b, selection) > b.limits.responseBytes;
   const body = mayBeLarge
@@ -130,6 +128,13 @@ function one(b: Builder, selection: Selection, row: AliasedRow, isUnique: boolea
 /** `from ... where ...` for the rows that the caller may read and that meet the condition. Only a `probe` has columns. */
 export function matching(b: Builder, { resource }: RowSource, where: Condition, row: AliasedRow): string {
   return `from ${findRows(b, resource, where, row, '')}`;
+}
+
+/** How many rows, or groups, all the pages have. */
+function total(b: Builder, selection: Selection): string {
+  const own = aliasRow(b, 'each');
+  const [counted, row] = selection.groups ? asGroups(b, selection, selection.groups, own, 'true') : [selection, own];
+  return `(select count(*) ${matching(b, counted, counted.where, row)})`;
 }
 
 function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exists' }): string {
@@ -147,7 +152,8 @@ function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exi
     disclosed: b.callerGrants && disclosed(b.callerGrants, query.shown ?? []),
   };
   if (query.kind === 'one') return one(b, selection, row, isUnique);
-  return list(b, selection, row, 'true', query.paged ? 'paged' : 'whole');
+  const rows = list(b, selection, row, 'true', query.paged ? 'paged' : 'whole');
+  return query.counted ? `select x.body, concat(${total(b, selection)}, ' ', x.meta) as meta from (${rows}) x` : rows;
 }
 
 /** A SELECT that gives no row when the row asked for, or the parent, is not there for the caller. */

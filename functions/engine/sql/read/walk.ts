@@ -39,7 +39,7 @@ export function canWalk(selection: Selection, { grants }: AliasedRow): boolean {
   const hasChoice = reachesOtherRows(grant) || (waysOf(grant).length > 1 && isAnchored(grant));
   if (!hasChoice || resource.key.length === 0 || startsFromRequest(resource, grant, where)) return false;
   const isPlain = order.every(
-    (sort) => !sort.path && !sort.from && isStored(sort) && grants.field(sort.field, 'read') === ALWAYS,
+    (sort) => !sort.path && !sort.from && !sort.via && isStored(sort) && grants.field(sort.field, 'read') === ALWAYS,
   );
   const lookups = lookupsIn(where, grants);
   // A filter through a relation that no index answers is left to the planner, which can join it.

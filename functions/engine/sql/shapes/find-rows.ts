@@ -1,7 +1,7 @@
 // Where a statement starts to look for several rows: from what the request names, or from what the caller holds.
 import { requireGrant } from '../../access/grants.ts';
 import { type Field, fieldAt, type Resource } from '../../model/resource.ts';
-import { ALWAYS, type Condition, partsOf, type Related, reachesOtherRows } from '../../query/tree.ts';
+import { ALWAYS, type Condition, partsOf, type Related, reachesOtherRows, type Selection } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
 import { type AliasedRow, aliasRow, all, column, filterOf, granted, visible } from '../condition.ts';
 import { isNondeterministic, likedFields } from '../leakproof.ts';
@@ -116,6 +116,18 @@ export function findRows(b: Builder, resource: Resource, where: Condition, row: 
   return search.start === 'either'
     ? `(${fromEither(b, search, row, select)}) ${row.alias} where true`
     : `${resource.sql} ${row.alias} where ${conditionOf(b, search, row)}`;
+}
+
+/** The same, with every column. An included relation's rows are found `within` their parent. */
+export function rowsWithin(
+  b: Builder,
+  { resource, where }: Pick<Selection, 'resource' | 'where'>,
+  row: AliasedRow,
+  within: string,
+): string {
+  return within === 'true'
+    ? findRows(b, resource, where, row, `${row.alias}.*`)
+    : `${resource.sql} ${row.alias} where ${visible(b, resource, where, row, within)}`;
 }
 
 /** The same rows as a condition on the table itself, which is what a lock needs. */

@@ -43,6 +43,10 @@ function lookupOf(part: Condition, fixed: readonly Field[], grants: Grants): Con
     const where = isIndexed ? nested(part.where) : ALWAYS;
     return where === ALWAYS ? ALWAYS : { ...part, where };
   }
+  if (part.kind === 'search') {
+    const { derived } = part.field;
+    return derived?.kind === 'document' && derived.fields.every(isOpen) ? part : ALWAYS;
+  }
   if (!('field' in part) || !isOpen(part.field)) return ALWAYS;
   const { field } = part;
   if ('negated' in part ? part.negated : 'operator' in part && /<>|not/.test(part.operator)) return ALWAYS;
