@@ -13,3 +13,4 @@ export { type Caller, caller } from './model/caller.ts';
 export { Decimal } from './model/decimal.ts';
 export { idempotencyKeysTable, policyTables, roleAssignmentsTable } from './model/engine-tables.ts';
 export type { Data, Filter, Found, Id, ResourceName, Roles, Row, Where } from './model/row-types.ts';
+export type { Changes, NewRow, RowChanges } from './model/write-types.ts';

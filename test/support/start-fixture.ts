@@ -16,6 +16,7 @@ export async function startFixture(name: string, lines: string, { runtime, ...op
   await policy(lines);
   return {
     api,
+    issuer,
     /** Builds the API afresh, with other lines and options. */
     policy,
     /** A function that makes requests as a caller, who is given as an id or as claims. Without either, as a guest. */

@@ -2,11 +2,12 @@
 
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
-import type { Model, Resource } from '../model/resource.ts';
+import type { Model } from '../model/resource.ts';
+import { parseAnswer } from '../query/parse-answer.ts';
 import { parseFilter } from '../query/parse-filter.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
 import { startParsing } from '../query/parse-state.ts';
-import { parseId, parseIdText } from '../query/parse-value.ts';
+import { parseGivenId } from '../query/parse-value.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { canWrite, linkAt } from '../query/row-source.ts';
 import { isRead, mapFields, type Query, type RowSource, type Selection } from '../query/tree.ts';
@@ -25,10 +26,6 @@ export function resultValue(query: Query<unknown>, { body }: Result): unknown {
   return decodeRows((kind === 'link' && linkAt(query)?.resource) || query.resource, value);
 }
 
-function idOf(resource: Resource, id: unknown): string[] {
-  return typeof id === 'string' && resource.key.length > 1 ? parseIdText(resource, id) : parseId(resource, [id].flat());
-}
-
 export interface RepositoryOptions {
   readonly limits: Limits;
   readonly usage: Usage;
@@ -40,18 +37,21 @@ export interface RepositoryOptions {
 function repositoryAt(source: RowSource, options: RepositoryOptions): object {
   const { resource, parent } = source;
   const { limits, usage, unguarded } = options;
-  const at = (id: unknown): RowSource => ({ ...source, id: idOf(resource, id) });
+  const at = (id: unknown): RowSource => ({ ...source, id: parseGivenId(resource, id) });
   const parsing = (): ReturnType<typeof startParsing> => startParsing(limits, { trusted: unguarded, usage });
   const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, parsing());
-  const selection = (filter: unknown): Selection => {
-    const parsed = parseFilter(resource, filter, parsing());
-    return unguarded ? mapFields(parsed, (fields, of) => fields ?? [...of.fields.values()]) : parsed;
+  const withHidden = (parsed: Selection): Selection =>
+    unguarded ? mapFields(parsed, (fields, of) => fields ?? [...of.fields.values()]) : parsed;
+  const selection = (filter: unknown): Selection => withHidden(parseFilter(resource, filter, parsing()));
+  const answer = (filter: unknown): { selection?: Selection } => {
+    const parsed = parseAnswer(resource, filter, parsing()).selection;
+    return parsed ? { selection: withHidden(parsed) } : {};
   };
   const method =
-    (describe: (first: unknown, second: unknown) => Query<unknown>) =>
-    (first: unknown, second: unknown): unknown =>
+    (describe: (...args: unknown[]) => Query<unknown>) =>
+    (...args: unknown[]): unknown =>
       options.take(() => {
-        const query = describe(first, second);
+        const query = describe(...args);
         if (isRead(query) || canWrite(query)) return { ...query, unguarded };
         throw new ConfigurationError(`${quote(parent?.relation.name ?? resource.name)} cannot be written this way.`);
       });
@@ -61,9 +61,9 @@ function repositoryAt(source: RowSource, options: RepositoryOptions): object {
     findById: method((id, filter) => ({ ...at(id), kind: 'one', selection: selection(filter) })),
     exists: method((id) => ({ ...at(id), kind: 'exists', where: where(undefined) })),
     count: method((input) => ({ ...source, kind: 'count', where: where(input) })),
-    create: method((data) => {
+    create: method((data, filter) => {
       const many = Array.isArray(data) && parent?.relation.many !== false;
-      return { ...source, kind: 'create', rows: many ? data : [data], many };
+      return { ...source, ...answer(filter), kind: 'create', rows: many ? data : [data], many };
     }),
   };
   if (parent) {
@@ -81,8 +81,8 @@ function repositoryAt(source: RowSource, options: RepositoryOptions): object {
   }
   return {
     ...shared,
-    upsert: method((body) => ({ ...source, kind: 'upsert', body })),
-    updateById: method((id, body) => ({ ...at(id), kind: 'update', body })),
+    upsert: method((body, filter) => ({ ...source, ...answer(filter), kind: 'upsert', body })),
+    updateById: method((id, body, filter) => ({ ...at(id), ...answer(filter), kind: 'update', body })),
     // An undefined `where` is a mistake more often than a wish for every row, which `{}` says.
     updateAll: method((input, body) => ({ ...source, kind: 'update', where: where(input ?? null), body })),
     deleteById: method((id) => ({ ...at(id), kind: 'delete' })),
@@ -92,7 +92,7 @@ function repositoryAt(source: RowSource, options: RepositoryOptions): object {
       if (!relation)
         throw new ConfigurationError(`Unknown relation ${quote(name)}.${suggest(name, resource.relations.keys())}`);
       return repositoryAt(
-        { resource: relation.target, parent: { resource, id: idOf(resource, id), relation } },
+        { resource: relation.target, parent: { resource, id: parseGivenId(resource, id), relation } },
         options,
       );
     },

@@ -16,6 +16,7 @@ import type {
   TargetName,
   Where,
 } from '../model/row-types.ts';
+import type { AnswerFilter, Changes, CheckedAnswer, NewRow, RowChanges } from '../model/write-types.ts';
 import type { StatementBuilder } from '../sql/from-drizzle.ts';
 
 declare const RESULT: unique symbol;
@@ -41,8 +42,14 @@ interface Reads<S, N, M extends Mode> {
   ): Outcome<M, Found<S, N, F> | null>;
   exists(id: Id): Outcome<M, boolean>;
   count(where?: Where<S, N>): Outcome<M, number>;
-  create(data: readonly Data<S, N>[]): Outcome<M, Row<S, N>[]>;
-  create(data: Data<S, N>): Outcome<M, Row<S, N>>;
+  create<const F extends AnswerFilter<S, N> = NoFilter>(
+    data: readonly NewRow<S, N>[],
+    filter?: CheckedAnswer<S, N, F>,
+  ): Outcome<M, Found<S, N, F>[]>;
+  create<const F extends AnswerFilter<S, N> = NoFilter>(
+    data: NewRow<S, N>,
+    filter?: CheckedAnswer<S, N, F>,
+  ): Outcome<M, Found<S, N, F>>;
 }
 
 /** The rows that one row's relation leads to. Each removal gives how many rows went. */
@@ -57,9 +64,16 @@ export interface RelationScope<S, N, M extends Mode = 'run'> extends Reads<S, N,
 }
 
 export interface Repository<S, N, M extends Mode = 'run'> extends Reads<S, N, M> {
-  upsert(data: Data<S, N>): Outcome<M, Row<S, N>>;
-  updateById(id: Id, data: Data<S, N>): Outcome<M, Row<S, N>>;
-  updateAll(where: Where<S, N>, data: Data<S, N>): Outcome<M, number>;
+  upsert<const F extends AnswerFilter<S, N> = NoFilter>(
+    data: Data<S, N>,
+    filter?: CheckedAnswer<S, N, F>,
+  ): Outcome<M, Found<S, N, F>>;
+  updateById<const F extends AnswerFilter<S, N> = NoFilter>(
+    id: Id,
+    data: RowChanges<S, N>,
+    filter?: CheckedAnswer<S, N, F>,
+  ): Outcome<M, Found<S, N, F>>;
+  updateAll(where: Where<S, N>, data: Changes<S, N>): Outcome<M, number>;
   deleteById(id: Id): Outcome<M, number>;
   deleteAll(where: Where<S, N>): Outcome<M, number>;
   /** @example await repos.customers.related(id, 'orders').create({ total: 5 }) */

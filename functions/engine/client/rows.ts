@@ -9,6 +9,8 @@ interface AnyFilter {
   readonly limit?: number;
 }
 
+type WriteOptions = CallOptions & { readonly filter?: AnyFilter };
+
 /** The words that a route has in the place of an id. */
 const ROUTE_WORDS = /^(?:count|findOne|exists|me|update|replaceOrCreate|upsertWithWhere|rel)$/i;
 
@@ -50,6 +52,8 @@ const countIn = (value: unknown): number => (value as { count: number }).count;
 function sharedCalls(send: Send, base: string) {
   const ask = async (method: string, below: string, options?: CallOptions, body?: unknown) =>
     (await send({ ...options, method, path: base + below, body })).value;
+  const write = (method: string, below: string, body: unknown, { filter, ...options }: WriteOptions = {}) =>
+    ask(method, below + filterQuery(filter), options, body);
   const pages = (filter?: AnyFilter, options?: CallOptions) =>
     followPages(send, { ...options, method: 'GET', path: base, query: filterQuery(filter) });
   const calls = {
@@ -66,12 +70,13 @@ function sharedCalls(send: Send, base: string) {
       ask('GET', `/${segment(id)}${filterQuery(filter)}`, options).catch(orNull),
     count: async (where: unknown = {}, options?: CallOptions) =>
       countIn(await ask('GET', `/count${whereQuery(where)}`, options)),
-    create: (data: unknown, options?: CallOptions) => ask('POST', '', options, data),
-    updateById: async (id: Id, data: unknown, options?: CallOptions) => ask('PATCH', `/${segment(id)}`, options, data),
+    create: (data: unknown, options?: WriteOptions) => write('POST', '', data, options),
+    updateById: async (id: Id, data: unknown, options?: WriteOptions) =>
+      write('PATCH', `/${segment(id)}`, data, options),
     updateAll: async (where: unknown, data: unknown, options?: CallOptions) =>
       countIn(await ask('PATCH', whereQuery(where), options, data)),
   };
-  return { ask, calls };
+  return { ask, write, calls };
 }
 
 function relationCalls(send: Send, base: string): object {
@@ -85,7 +90,7 @@ function relationCalls(send: Send, base: string): object {
 }
 
 export function resourceCalls(send: Send, base: string): object {
-  const { ask, calls } = sharedCalls(send, base);
+  const { ask, write, calls } = sharedCalls(send, base);
   return {
     ...calls,
     findOne: async (filter?: AnyFilter, options?: CallOptions) =>
@@ -93,9 +98,9 @@ export function resourceCalls(send: Send, base: string): object {
     exists: async (id: Id, options?: CallOptions) =>
       ((await ask('GET', `/${segment(id)}/exists`, options)) as { exists: boolean }).exists,
     // PATCH merges even where the app makes PUT replace.
-    upsert: (data: unknown, options?: CallOptions) => ask('PATCH', '', options, data),
-    replaceById: async (id: Id, data: unknown, options?: CallOptions) =>
-      ask('POST', `/${segment(id)}/replace`, options, data),
+    upsert: (data: unknown, options?: WriteOptions) => write('PATCH', '', data, options),
+    replaceById: async (id: Id, data: unknown, options?: WriteOptions) =>
+      write('POST', `/${segment(id)}/replace`, data, options),
     deleteById: async (id: Id, options?: CallOptions) => countIn(await ask('DELETE', `/${segment(id)}`, options)),
     related: (id: Id, relation: string) =>
       relationCalls(send, `${base}/${segment(id)}/${encodeURIComponent(relation)}`),

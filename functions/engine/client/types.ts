@@ -13,6 +13,7 @@ import type {
   TargetName,
   Where,
 } from '../model/row-types.ts';
+import type { AnswerFilter, Changes, CheckedAnswer, NewRow, RowChanges } from '../model/write-types.ts';
 import type { CallOptions } from './transport.ts';
 
 /** A `numeric` or `bigint`: a number if that holds every digit, and else a string. */
@@ -23,6 +24,11 @@ export type Id = string | number | bigint | readonly (string | number | bigint)[
 
 type Checked<S, N, F> = F & NoInfer<Strict<F, Filter<S, N>>>;
 type NoFilter = Record<never, never>;
+
+interface WriteOptions<S, N, F> extends CallOptions {
+  /** Shapes the answer with `fields` and `include`. */
+  readonly filter?: CheckedAnswer<S, N, F>;
+}
 
 /** What a resource and a relation's rows have in common. */
 export interface Rows<S, N> {
@@ -42,11 +48,21 @@ export interface Rows<S, N> {
     options?: CallOptions,
   ): Promise<Found<S, N, F, Exact> | null>;
   count(where?: Where<S, N>, options?: CallOptions): Promise<number>;
-  create(data: readonly Data<S, N>[], options?: CallOptions): Promise<Row<S, N, Exact>[]>;
-  create(data: Data<S, N>, options?: CallOptions): Promise<Row<S, N, Exact>>;
-  updateById(id: Id, data: Data<S, N>, options?: CallOptions): Promise<Row<S, N, Exact>>;
+  create<const F extends AnswerFilter<S, N> = NoFilter>(
+    data: readonly NewRow<S, N>[],
+    options?: WriteOptions<S, N, F>,
+  ): Promise<Found<S, N, F, Exact>[]>;
+  create<const F extends AnswerFilter<S, N> = NoFilter>(
+    data: NewRow<S, N>,
+    options?: WriteOptions<S, N, F>,
+  ): Promise<Found<S, N, F, Exact>>;
+  updateById<const F extends AnswerFilter<S, N> = NoFilter>(
+    id: Id,
+    data: RowChanges<S, N>,
+    options?: WriteOptions<S, N, F>,
+  ): Promise<Found<S, N, F, Exact>>;
   /** Gives how many rows were updated. */
-  updateAll(where: Where<S, N>, data: Data<S, N>, options?: CallOptions): Promise<number>;
+  updateAll(where: Where<S, N>, data: Changes<S, N>, options?: CallOptions): Promise<number>;
 }
 
 export interface RelatedRows<S, N> extends Rows<S, N> {
@@ -64,8 +80,15 @@ export interface ResourceClient<S, N> extends Rows<S, N> {
     options?: CallOptions,
   ): Promise<Found<S, N, F, Exact> | null>;
   exists(id: Id, options?: CallOptions): Promise<boolean>;
-  upsert(data: Data<S, N>, options?: CallOptions): Promise<Row<S, N, Exact>>;
-  replaceById(id: Id, data: Data<S, N>, options?: CallOptions): Promise<Row<S, N, Exact>>;
+  upsert<const F extends AnswerFilter<S, N> = NoFilter>(
+    data: Data<S, N>,
+    options?: WriteOptions<S, N, F>,
+  ): Promise<Found<S, N, F, Exact>>;
+  replaceById<const F extends AnswerFilter<S, N> = NoFilter>(
+    id: Id,
+    data: RowChanges<S, N>,
+    options?: WriteOptions<S, N, F>,
+  ): Promise<Found<S, N, F, Exact>>;
   /** Gives 1, or 0 if there was no such row. */
   deleteById(id: Id, options?: CallOptions): Promise<number>;
   /** The rows of a to-many relation. For a to-one relation, use `include`. */

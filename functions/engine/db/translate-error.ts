@@ -65,15 +65,15 @@ function isBadValue(error: PostgresError): boolean {
   return !isInFunction(error) && (/^(22|54)/.test(error.code) || (error.code === '42601' && !error.position));
 }
 
-function resourceOf({ schema, table }: PostgresError, work: FailedWork): Resource | undefined {
-  const resources = [...work.model.resources.values()];
+/** The resource whose table the error names. */
+export function failedResource({ schema, table }: PostgresError, model: Model): Resource | undefined {
+  const resources = [...model.resources.values()];
   const named = (sql: string): Resource | undefined => resources.find((resource) => resource.sql === sql);
-  // The error names a partition, where the schema knows only its table.
-  return named(quoteName(schema, table)) ?? named(quoteName(table)) ?? work.resource;
+  return named(quoteName(schema, table)) ?? named(quoteName(table));
 }
 
 /** The columns of `Key (a, lower("b"::text))=(...)`. */
-function keyColumns(detail = ''): string[] {
+export function keyColumns(detail = ''): string[] {
   const list = /^[^(]*\((.*?)\)=\(/s.exec(detail)?.[1] ?? '';
   return [...list.matchAll(/"((?:[^"]|"")*)"|(?<![:\w])([\w$]+)(?![\w$(])/g)].map(
     ([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare ?? '',
@@ -104,7 +104,8 @@ export function timedOut(reason: string): ApiError {
 }
 
 function violation(error: PostgresError, work: FailedWork): ApiError | undefined {
-  const resource = resourceOf(error, work);
+  // The error may name a partition, where the schema knows only its table.
+  const resource = failedResource(error, work.model) ?? work.resource;
   const context = resource?.name ?? 'request';
   const fields = fieldNames(error, resource);
   const invalid = (names: readonly string[], code: string, message: string): ApiError =>

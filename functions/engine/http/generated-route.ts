@@ -2,6 +2,7 @@
 
 import { ApiError } from '../errors.ts';
 import { isPlainObject } from '../model/validators.ts';
+import { parseAnswer } from '../query/parse-answer.ts';
 import { rowFromForm } from '../query/parse-body.ts';
 import { parseFilter } from '../query/parse-filter.ts';
 import { type ParseState, startParsing } from '../query/parse-state.ts';
@@ -18,7 +19,7 @@ import {
   refusePreconditions,
   refuseUnknownParameters,
 } from './route.ts';
-import type { Endpoint } from './route-table.ts';
+import { type Endpoint, TAKE_FILTER } from './route-table.ts';
 
 const TAKE_WHERE: readonly Endpoint[] = ['updateAll', 'upsertWithWhere', 'deleteAll'];
 const TAKE_IF_MATCH: readonly Endpoint[] = ['update', 'replace', 'delete'];
@@ -56,6 +57,7 @@ function queryOf(
   }
   // A tag from a request with `fields` or `include` starts with that of the whole row.
   const ifMatch = tagsIn(request.header('If-Match'))?.map((tag) => tag.replace(/-.*/, ''));
+  const answer = TAKE_FILTER.includes(endpoint) ? parseAnswer(source.resource, request.parameters.filter, parsing) : {};
   switch (endpoint) {
     case 'find':
       return { ...source, kind: 'list', selection: selectionOf(source, request, parsing), paged: true };
@@ -66,18 +68,18 @@ function queryOf(
       return { ...source, kind: endpoint, where: selectionOf(source, request, parsing).where };
     case 'create': {
       const many = Array.isArray(body) && source.parent?.relation.many !== false;
-      return { ...source, kind: 'create', rows: many ? body : [body], many };
+      return { ...source, ...answer, kind: 'create', rows: many ? body : [body], many };
     }
     case 'update':
     case 'replace':
-      return { ...source, kind: 'update', body, replace, ifMatch };
+      return { ...source, ...answer, kind: 'update', body, replace, ifMatch };
     case 'updateAll':
       return { ...source, kind: 'update', body, where: requireWhere(source, request, parsing) };
     case 'upsert':
     case 'replaceOrCreate':
-      return { ...source, kind: 'upsert', body, replace };
+      return { ...source, ...answer, kind: 'upsert', body, replace };
     case 'upsertWithWhere':
-      return { ...source, kind: 'upsert', body, where: requireWhere(source, request, parsing) };
+      return { ...source, ...answer, kind: 'upsert', body, where: requireWhere(source, request, parsing) };
     case 'delete':
       return { ...source, kind: 'delete', ifMatch };
     case 'deleteAll':
@@ -102,7 +104,10 @@ export function parseGenerated(
   const { method, parameters, body } = request;
   const takesWhere = TAKE_WHERE.includes(declared) || (declared === 'upsert' && method === 'PATCH');
   const endpoint = takesWhere && declared === 'upsert' && parameters.where !== undefined ? 'updateAll' : declared;
-  refuseUnknownParameters(request, takesWhere ? ['where'] : []);
+  refuseUnknownParameters(request, [
+    ...(takesWhere ? ['where'] : []),
+    ...(TAKE_FILTER.includes(endpoint) ? ['filter'] : []),
+  ]);
   refusePreconditions(request, TAKE_IF_MATCH.includes(endpoint));
   if (method === 'DELETE' && body !== undefined && !(isPlainObject(body) && Object.keys(body).length === 0)) {
     throw new ApiError('INVALID_BODY', 'A DELETE takes no body. Put its `where` in the query string.');

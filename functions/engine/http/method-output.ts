@@ -10,7 +10,7 @@ import type { Field } from '../model/resource.ts';
 import { fitToSchema } from '../query/fit-schema.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
 import type { Query } from '../query/tree.ts';
-import { mapFields } from '../query/tree.ts';
+import { isRead, mapFields } from '../query/tree.ts';
 import type { Result } from '../run/commit.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import type { HttpResponse } from './route.ts';
@@ -54,11 +54,11 @@ function isKept(output: MethodOutput | undefined, { name }: Field): boolean {
 
 /** An unguarded read brings hidden fields, which are not for the wire. */
 export function asResponse(query: AnyQuery, paged: boolean, output: MethodOutput | undefined): AnyQuery {
-  if (query.kind !== 'list' && query.kind !== 'one') return query;
+  if (!('selection' in query) || !query.selection) return query;
   const selection = mapFields(query.selection, (fields) => fields?.filter(({ hidden }) => !hidden));
   return {
     ...query,
-    paged,
+    ...(isRead(query) && { paged }),
     selection,
     ...(query.unguarded && { shown: selection.fields?.filter((field) => isKept(output, field)) }),
   };

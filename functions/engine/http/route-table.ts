@@ -19,6 +19,16 @@ export type Endpoint =
   | 'link'
   | 'unlink';
 
+/** The writes that answer with rows, which a filter can shape. */
+export const TAKE_FILTER: readonly Endpoint[] = [
+  'create',
+  'update',
+  'replace',
+  'upsert',
+  'replaceOrCreate',
+  'upsertWithWhere',
+];
+
 export interface RouteSpec {
   readonly method: string;
   /** After `/resource`, or after `/resource/{id}/relation`. */

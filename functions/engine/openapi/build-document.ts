@@ -8,6 +8,7 @@ import { ACCOUNTS_TAG, API_TAG, describeAccounts, describeApiRoutes } from './de
 import { describeResource } from './describe-generated.ts';
 import { describeMethod, methodSchemas } from './describe-methods.ts';
 import { publicRelations, resourceSchemas } from './describe-rows.ts';
+import { withWriteSchemas } from './describe-writes.ts';
 import { type Described, sharedComponents } from './shared-parts.ts';
 
 export type DescribedApi = Engine & { readonly methods: readonly Method[]; readonly accounts: Accounts | undefined };
@@ -64,7 +65,7 @@ export function buildDocument(engine: DescribedApi, info: DocumentInfo, env?: En
   ];
   const components = sharedComponents();
   for (const resource of shownResources(engine, served))
-    Object.assign(components.schemas, resourceSchemas(resource, limits));
+    Object.assign(components.schemas, withWriteSchemas(resource, resourceSchemas(resource, limits)));
   for (const method of methods) Object.assign(components.schemas, methodSchemas(method));
   const headers = engine.authenticate.headers(env);
   const schemes = Object.fromEntries(headers.map((name) => [`header.${name}`, { type: 'apiKey', in: 'header', name }]));

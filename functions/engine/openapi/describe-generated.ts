@@ -1,13 +1,14 @@
 // The route table's entries as operations.
 
 import { isSafe } from '../http/route.ts';
-import { type Endpoint, type RouteSpec, relationRoutes, resourceRoutes } from '../http/route-table.ts';
+import { type Endpoint, type RouteSpec, relationRoutes, resourceRoutes, TAKE_FILTER } from '../http/route-table.ts';
 import type { Resource } from '../model/resource.ts';
 import { linkAt, routeKeysAt } from '../query/row-source.ts';
 import type { RowSource } from '../query/tree.ts';
 import type { Engine } from '../run/state.ts';
 import { valueSchema } from './describe-fields.ts';
 import { newRowSchema, publicRelations } from './describe-rows.ts';
+import { answerParameter, createSchema } from './describe-writes.ts';
 import { arrayOf, objectOf, ref, type Schema, STRING } from './json-schema.ts';
 import {
   BODY_FAILURES,
@@ -57,8 +58,7 @@ function whereToWrite(resource: Resource, required: boolean): Parameter {
 
 function createDetails(source: RowSource, row: Schema): Details {
   const { resource, parent } = source;
-  const routeKeys = routeKeysAt(source);
-  const given = routeKeys.length > 0 ? newRowSchema(resource, routeKeys) : ref(resource.name, 'create');
+  const given = createSchema(resource, routeKeysAt(source));
   if (parent?.relation.many === false) {
     return { summary: 'Create the row', requestBody: body(given), responses: ok('The stored row', row, 'ETag') };
   }
@@ -73,7 +73,8 @@ function detailsOf({ replaceOnPut }: Engine, { endpoint, method, path }: RouteSp
   const { resource, parent } = source;
   const row = ref(resource.name);
   const count = ref('api', 'count');
-  const change = { requestBody: body(ref(resource.name, 'update')), responses: ok('The stored row', row, 'ETag') };
+  const bodyFor = (variant: string) => body(ref(resource.name, variant));
+  const change = { requestBody: bodyFor('upsert'), responses: ok('The stored row', row, 'ETag') };
   const verb = endpoint.startsWith('replace') || (replaceOnPut && method === 'PUT') ? 'Replace' : 'Update';
   const link = linkAt(source);
   const byAction: Record<Endpoint, () => Details> = {
@@ -101,10 +102,16 @@ function detailsOf({ replaceOnPut }: Engine, { endpoint, method, path }: RouteSp
       ),
     }),
     create: () => createDetails(source, row),
-    update: () => ({ ...change, summary: `${verb} one row`, parameters: [header('If-Match')], refusals: [404, 412] }),
+    update: () => ({
+      ...change,
+      requestBody: bodyFor('update'),
+      summary: `${verb} one row`,
+      parameters: [header('If-Match')],
+      refusals: [404, 412],
+    }),
     replace: () => byAction.update(),
     updateAll: () => ({
-      ...change,
+      requestBody: bodyFor('updateAll'),
       summary: 'Update all rows that match',
       parameters: [whereToWrite(resource, true)],
       responses: ok('How many were updated', count),
@@ -112,7 +119,7 @@ function detailsOf({ replaceOnPut }: Engine, { endpoint, method, path }: RouteSp
     upsert: () =>
       method === 'PATCH'
         ? {
-            ...change,
+            requestBody: bodyFor('updateAll'),
             summary: 'With `where`, update all rows that match. Without, update or create one row by its id',
             parameters: [whereToWrite(resource, false)],
             responses: ok('The count, or the stored row', { anyOf: [count, row] }, 'ETag'),
@@ -163,11 +170,17 @@ function describeSpec(engine: Engine, spec: RouteSpec, source: RowSource): Descr
       ...(below.includes('{id}') ? [idParameter('id', owner)] : []),
       ...(below.includes('{fk}') ? [idParameter('fk', source.resource)] : []),
       ...parameters,
+      ...(TAKE_FILTER.includes(spec.endpoint) ? [answerParameter(source.resource)] : []),
       ...(isSafe(method) ? [] : keyParameter(engine)),
     ],
     responses: {
       ...responses,
-      ...failures(403, ...refusals, ...(parent ? [404 as const] : []), ...(details.requestBody ? BODY_FAILURES : [])),
+      ...failures(
+        403,
+        ...refusals,
+        ...(parent || spec.endpoint === 'create' ? [404 as const] : []),
+        ...(details.requestBody ? BODY_FAILURES : []),
+      ),
     },
     ...(method === 'HEAD' && {
       summary: parent ? 'Whether the row is linked' : 'Whether the row exists, as a status',

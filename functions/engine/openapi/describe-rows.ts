@@ -35,7 +35,7 @@ export function newRowSchema(resource: Resource, supplied: readonly Field[] = []
   return { ...objectOf(byName(fields, writeSchema), names), examples: [exampleOf(required)] };
 }
 
-function changeSchema(resource: Resource): Schema {
+export function changeSchema(resource: Resource): Schema {
   const fields = visibleFields(resource);
   const changeable = fields.filter(
     (field) => !field.generated && !isLocked(field, 'update') && !resource.key.includes(field),
@@ -93,9 +93,5 @@ export function resourceSchemas(resource: Resource, limits: Limits): Schemas {
     ...row,
     [named('where')]: whereSchema(resource),
     [named('filter')]: filterSchema(resource, limits),
-    ...(resource.key.length > 0 && {
-      [named('create')]: newRowSchema(resource),
-      [named('update')]: changeSchema(resource),
-    }),
   };
 }

@@ -87,7 +87,10 @@ function sharedSchemas(): Schemas {
       name: STRING,
       code: { type: 'string', enum: Object.keys(ERROR_STATUS) },
       message: STRING,
-      details: { type: 'object', properties: { codes: byField, messages: byField, index: { type: 'integer' } } },
+      details: {
+        type: 'object',
+        properties: { codes: byField, messages: byField, index: { type: 'integer' }, path: STRING },
+      },
       requestId: STRING,
     },
     ['statusCode', 'name', 'code', 'message'],

@@ -7,6 +7,7 @@ import { postgresText } from '../model/postgres-text.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, isStorableJson, validatorOf } from '../model/validators.ts';
 import { fitToSchema, problemsOf } from './fit-schema.ts';
+import { misusedRelation } from './parse-nested.ts';
 import { fieldNamed, fieldNames, relationNamed } from './parse-state.ts';
 import { fromText } from './parse-value.ts';
 import { parseWith } from './parse-with.ts';
@@ -44,11 +45,18 @@ export function requireObject(body: unknown): Record<string, unknown> {
   throw new ApiError('INVALID_BODY', 'The body must be a JSON object.');
 }
 
+function operationsFromForm(target: Resource, form: Record<string, unknown>, limits: Limits): object {
+  const rows = (input: unknown): unknown =>
+    Array.isArray(input) ? input.map(rows) : isPlainObject(input) ? rowFromForm(target, input, limits) : input;
+  return Object.fromEntries(Object.entries(form).map(([operation, input]) => [operation, rows(input)]));
+}
+
 /** A form's strings as the values that they stand for. */
 export function rowFromForm(resource: Resource, form: unknown, limits: Limits): Record<string, unknown> {
   const entries = Object.entries(requireObject(form)).map(([name, value]) => {
     const field = fieldNamed(resource, name, false);
-    if (!field) return [name, value];
+    const target = relationNamed(resource, name, false)?.target;
+    if (!field) return [name, target && isPlainObject(value) ? operationsFromForm(target, value, limits) : value];
     return [name, value === '' && field.type.kind !== 'text' ? null : fromText(field.type, value, limits)];
   });
   return Object.fromEntries(entries);
@@ -80,10 +88,13 @@ export function checkRow(resource: Resource, body: unknown, trusted: boolean): C
     if (field) {
       const value = input === undefined ? undefined : checkValue(field, input, problems);
       if (value !== undefined) row.set(field, value);
-    } else if (unknown++ < MAX_UNKNOWN) {
+      continue;
+    }
+    const relation = relationNamed(resource, name, trusted);
+    if (!(relation && input === undefined) && unknown++ < MAX_UNKNOWN) {
       const hint = suggest(name, fieldNames(resource, trusted));
-      const message = relationNamed(resource, name, trusted)
-        ? 'is a relation, which is written through its own routes'
+      const message = relation
+        ? misusedRelation(resource, relation)
         : `is not defined in the model${hint && `.${hint}`}`;
       problems.push({ field: name, code: 'unknown-property', message });
     }

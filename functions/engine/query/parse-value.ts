@@ -57,6 +57,11 @@ export function parseIdText(resource: Resource, text: string): string[] {
   return parseId(resource, (resource.key.length > 1 ? text.split(',') : [text]).map(decode));
 }
 
+/** An id as code or a body gives it: a value, or for a composite key its parts or the text that a URL has. */
+export function parseGivenId(resource: Resource, id: unknown): string[] {
+  return typeof id === 'string' && resource.key.length > 1 ? parseIdText(resource, id) : parseId(resource, [id].flat());
+}
+
 /** A primary key from its parts, in key order. */
 export function parseId(resource: Resource, parts: readonly unknown[]): string[] {
   const { key } = resource;

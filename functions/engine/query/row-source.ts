@@ -27,7 +27,8 @@ export function isOneRow({ resource, id }: RowSource): boolean {
   return id !== undefined && !resource.key.some((field, i) => isRounded(field, id[i]));
 }
 
-export function byKey({ resource, id }: RowRef): Condition {
+export function byKey({ resource, id, found }: RowRef): Condition {
+  if (found) return found;
   return and(
     ...resource.key.map((field, i) => {
       const value = id[i] ?? '';
@@ -65,8 +66,9 @@ function nextTo(parent: Parent): Condition {
   return back(parent.relation.join, parent.resource, byKey(parent));
 }
 
-export function rowsAt({ resource, parent, id }: RowSource): Condition {
-  const own = id ? byKey({ resource, id }) : ALWAYS;
+export function rowsAt(source: RowSource): Condition {
+  const { parent, id } = source;
+  const own = id ? byKey({ ...source, id }) : ALWAYS;
   if (!parent) return own;
   const { join, onward } = parent.relation;
   return and(own, scopeOf(parent.relation), onward ? back(onward, join.target, nextTo(parent)) : nextTo(parent));
@@ -122,11 +124,15 @@ export function scopeValuesAt({ parent }: RowSource): Values {
 }
 
 /** Says the same of a row that is hidden from the caller as of one that is not there. */
-export function notFound({ resource, parent, id }: RowSource): ApiError {
-  const row = id
+export function notFound({ resource, parent, id, isNew }: RowSource & Pick<Parent, 'isNew'>): ApiError {
+  if (isNew) {
+    const message = `The new row of ${quote(resource.name)} is not one that you may read, or lacks the relation's key.`;
+    return new ApiError('MODEL_NOT_FOUND', message);
+  }
+  const row = id?.length
     ? `Unknown ${quote(resource.name)} id ${quote(id.join())}`
     : `No matching row of ${quote(resource.name)}`;
-  const within = parent ? ` in ${quote(parent.resource.name)} id ${quote(parent.id.join())}` : '';
+  const within = parent?.id.length ? ` in ${quote(parent.resource.name)} id ${quote(parent.id.join())}` : '';
   return new ApiError('MODEL_NOT_FOUND', `${row}${within}.`);
 }
 

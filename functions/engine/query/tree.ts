@@ -5,6 +5,7 @@ import type { CallerValue } from '../model/caller.ts';
 import type { FieldType } from '../model/field-type.ts';
 import type { Field, Join, Relation, Resource } from '../model/resource.ts';
 import type { Point } from '../model/validators.ts';
+import type { Place } from './place.ts';
 
 /** Something of the caller's, converted to `type` when the statement is sent. What does not fit is NULL. */
 export interface CallerParam {
@@ -139,10 +140,14 @@ export function mapFields(
 export interface RowRef {
   readonly resource: Resource;
   readonly id: readonly string[];
+  /** Finds the row in place of its id, which may then be empty. The key of a nested write's parent can be known only later. */
+  readonly found?: Condition;
 }
 
 export interface Parent extends RowRef {
   readonly relation: Relation;
+  /** The same query creates it, so no other transaction can see it. */
+  readonly isNew?: boolean;
 }
 
 /** Where a query applies: a resource, or a row's relation, and perhaps one row of that. */
@@ -171,6 +176,32 @@ export interface RowData {
   /** For a new row, one for each of its resource's `createWith`. An upsert's error counts only if it makes a row. */
   readonly children?: readonly ChildRow[] | ApiError;
   readonly unstorable?: ReadonlyMap<Field, Unstorable>;
+  readonly increments?: ReadonlyMap<Field, Increment>;
+  readonly nested?: readonly NestedWrite[];
+}
+
+/** A least or greatest value, from the app's validator. */
+export interface Bound {
+  readonly operator: '<' | '<=' | '>' | '>=';
+  readonly value: string;
+}
+
+export interface Increment {
+  readonly by: string;
+  readonly bounds: readonly Bound[];
+}
+
+/** A write in the body of its parent. A create has one row. */
+export interface NestedWrite<Body = RowData> {
+  readonly relation: Relation;
+  readonly place: Place;
+  readonly query: Query<Body>;
+}
+
+/** A write that answers with rows may shape them, as a read does. */
+interface Shaped {
+  readonly selection?: Selection;
+  readonly shown?: readonly Field[];
 }
 
 export interface ChildRow {
@@ -193,22 +224,27 @@ export type Query<Body = RowData> = RowSource & {
       }
     | { readonly kind: 'count' | 'exists'; readonly where: Condition }
     /** `links` are the link rows of a through relation. */
-    | {
+    | (Shaped & {
         readonly kind: 'create';
         readonly rows: readonly Body[];
         readonly many: boolean;
         readonly links?: readonly Body[];
-      }
+      })
     /** Of one row, or with `where` of all that match. */
-    | {
+    | (Shaped & {
         readonly kind: 'update';
         readonly where?: Condition;
         readonly body: Body;
         readonly replace?: boolean;
         readonly ifMatch?: readonly string[] | undefined;
-      }
+      })
     /** By the key in the body unless there is a `where`. */
-    | { readonly kind: 'upsert'; readonly where?: Condition; readonly body: Body; readonly replace?: boolean }
+    | (Shaped & {
+        readonly kind: 'upsert';
+        readonly where?: Condition;
+        readonly body: Body;
+        readonly replace?: boolean;
+      })
     | { readonly kind: 'delete'; readonly where?: Condition; readonly ifMatch?: readonly string[] | undefined }
     | { readonly kind: 'link'; readonly body: Body }
     /** Of one target, or with `where` of all that match. */
@@ -221,16 +257,26 @@ export function isRead(query: Query<unknown>): boolean {
   return query.kind === 'guard' ? !query.lock : ['list', 'one', 'count', 'exists'].includes(query.kind);
 }
 
+/** The rows that the query itself writes. */
+export function rowsIn(query: Query): readonly RowData[] {
+  return query.kind === 'create' ? query.rows : 'body' in query ? [query.body] : [];
+}
+
+/** The writes in the query's body, at any depth. */
+export function nestedIn(query: Query): NestedWrite[] {
+  return rowsIn(query).flatMap(({ nested = [] }) => nested.flatMap((write) => [write, ...nestedIn(write.query)]));
+}
+
 /** The query's selection, and those of its includes. */
 export function selectionsOf(query: Query<unknown>): Selection[] {
   const all = (selection: Selection): Selection[] => [
     selection,
     ...selection.includes.flatMap((include) => all(include.selection)),
   ];
-  return 'selection' in query ? all(query.selection) : [];
+  return 'selection' in query && query.selection ? all(query.selection) : [];
 }
 
 /** Each `where` of the query, those of its includes too. */
 export function filtersOf(query: Query<unknown>): Condition[] {
-  return 'where' in query && query.where ? [query.where] : selectionsOf(query).map(({ where }) => where);
+  return [...('where' in query && query.where ? [query.where] : []), ...selectionsOf(query).map(({ where }) => where)];
 }

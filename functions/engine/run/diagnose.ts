@@ -4,12 +4,14 @@ import { postgresError, translateError } from '../db/translate-error.ts';
 import { ApiError, quote } from '../errors.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import type { Resource } from '../model/resource.ts';
+import { errorAt } from '../query/place.ts';
 import { linkAt } from '../query/row-source.ts';
-import type { Query } from '../query/tree.ts';
-import { filtersOf, selectionsOf } from '../query/tree.ts';
+import type { Query, RowData } from '../query/tree.ts';
+import { filtersOf, nestedIn, selectionsOf } from '../query/tree.ts';
 import { isLeakproof, isStored } from '../sql/leakproof.ts';
 import { Skipped } from '../sql/write/skipped.ts';
 import { findFailingQuery, isAboutData } from './find-failing-query.ts';
+import { findPlace } from './find-place.ts';
 import { selectRows, signalIn } from './send.ts';
 import type { RequestState } from './state.ts';
 import type { AnyQuery, Transaction } from './transaction.ts';
@@ -41,6 +43,10 @@ async function blameRules(state: RequestState, queries: readonly AnyQuery[]): Pr
   );
 }
 
+function nestedQueries(query: AnyQuery<RowData>): Query[] {
+  return 'resource' in query ? nestedIn(query).map((write) => write.query) : [];
+}
+
 /** Whether the filter parses or casts stored values, and so can fail on one. */
 function computes(query: Query<unknown>): boolean {
   const sorts = selectionsOf(query).flatMap(({ order }) => order);
@@ -49,8 +55,8 @@ function computes(query: Query<unknown>): boolean {
 
 export async function diagnose(state: RequestState, transaction: Transaction, thrown: unknown): Promise<Diagnosis> {
   const { queries, compiled } = transaction;
-  const [position = -1, refusal = -1] = signalIn(thrown)?.split(':').map(Number) ?? [];
-  const refused = compiled[position]?.refusals[refusal]?.();
+  const [position = -1, refusal = -1, row] = signalIn(thrown)?.split(':').map(Number) ?? [];
+  const refused = compiled[position]?.refusals[refusal]?.(row);
   if (refused)
     return {
       error: inBatch(transaction, refused, queries[position]?.batchIndex),
@@ -59,21 +65,25 @@ export async function diagnose(state: RequestState, transaction: Transaction, th
 
   const failure = postgresError(thrown);
   if (failure?.code === '0A000' && failure.routine === 'RewriteQuery')
-    return { error: await blameRules(state, queries) };
+    return { error: await blameRules(state, [...queries, ...compiled.flatMap(({ query }) => nestedQueries(query))]) };
   const mustSearch = isAboutData(failure) && queries.some(({ batchIndex }) => batchIndex);
   const found = mustSearch ? await findFailingQuery(state, transaction, failure) : undefined;
   const at = typeof found === 'number' ? found : undefined;
   const index = isAboutData(failure) && typeof found !== 'string' ? queries[at ?? 0]?.batchIndex : undefined;
   const suspects = queries.filter(({ batchIndex }) => index === undefined || batchIndex === index);
   const changing = suspects.filter((query) => query.kind !== 'guard' && writes(query));
+  const ran = (at === undefined ? compiled : compiled.slice(at, at + 1)).map(({ query }) => query);
   const error = translateError(thrown, {
     model: state.engine.model,
     writes: changing.length > 0,
     deletes: changing.length > 0 && changing.every(({ kind }) => kind === 'delete' || kind === 'unlink'),
     resource: suspects.find((query) => 'resource' in query)?.resource,
     computes: suspects.some((query) => 'resource' in query && computes(query)),
-    values: (at === undefined ? compiled : compiled.slice(at, at + 1)).flatMap(({ query }) => valuesIn(query)),
+    values: ran.flatMap(valuesIn),
     conflicts: Object.assign({}, ...suspects.map((query) => query.conflicts)),
   });
-  return { error: inBatch(transaction, error, index), rerun: found === 'passed' ? found : undefined };
+  const [writer, another] = ran.filter((query) => query.kind !== 'guard' && writes(query));
+  const place =
+    failure && writer && !another && 'resource' in writer ? findPlace(state.engine.model, writer, failure) : [];
+  return { error: inBatch(transaction, errorAt(place, error), index), rerun: found === 'passed' ? found : undefined };
 }

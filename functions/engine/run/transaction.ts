@@ -6,12 +6,12 @@ import { ApiError } from '../errors.ts';
 import { budgetOf, overBudget } from '../limits.ts';
 import type { Caller } from '../model/caller.ts';
 import type { Resource } from '../model/resource.ts';
-import type { Query, RowData, Values } from '../query/tree.ts';
-import { isRead } from '../query/tree.ts';
+import type { NestedWrite, Query, RowData, Values } from '../query/tree.ts';
+import { isRead, nestedIn, rowsIn } from '../query/tree.ts';
 import type { Builder, CompiledQuery, CompileOptions } from '../sql/builder.ts';
 import { createBuilder } from '../sql/builder.ts';
 import { compileCached } from '../sql/cache.ts';
-import { compile, compileAccess, compileFailure } from '../sql/compile.ts';
+import { compile, compileAccess, compileFailure, compileNestedAccess } from '../sql/compile.ts';
 import type { IdempotencyKey } from '../sql/idempotency.ts';
 import { asApiError } from '../unexpected-error.ts';
 import type { RequestState } from './state.ts';
@@ -29,6 +29,16 @@ interface RawQuery {
 interface FailedQuery {
   readonly kind: 'fail';
   readonly error: ApiError;
+}
+
+/** A nested write could not be prepared. `way` leads down to it, and ends with it. */
+export class NestedFailure extends ApiError {
+  readonly way: readonly NestedWrite<unknown>[];
+
+  constructor(error: ApiError, way: readonly NestedWrite<unknown>[]) {
+    super(error.code, error.message, error);
+    this.way = way;
+  }
 }
 
 export type AnyQuery<Body = unknown> = (Query<Body> | RawQuery | FailedQuery) & {
@@ -98,6 +108,13 @@ function weightOf({ fields }: Resource): number {
   return Math.min(Math.ceil(fields.size / 10), 49);
 }
 
+/** A nested write that is not a create has statements of its own. One full body of them fits too. */
+const STEP_WEIGHT = 49;
+
+function rowsUsedBy(query: Query): number {
+  return query.kind === 'create' ? query.rows.length * weightOf(query.resource) + (query.links?.length ?? 0) : 0;
+}
+
 /** Counts what a query holds in memory until the transaction is sent. */
 function spend(
   { engine, database }: RequestState,
@@ -106,7 +123,11 @@ function spend(
   compiled: CompiledQuery,
 ): void {
   const budget = budgetOf(engine.limits);
-  if (query.kind === 'create') used.rows += query.rows.length * weightOf(query.resource) + (query.links?.length ?? 0);
+  if ('resource' in query)
+    used.rows += nestedIn(query).reduce(
+      (sum, write) => sum + (rowsUsedBy(write.query) || STEP_WEIGHT),
+      rowsUsedBy(query),
+    );
   if (used.rows > budget.rows) throw overBudget('requestRows', budget.rows, 'The request creates too many rows');
   // A driver that is given too many fails as if the connection had.
   const { maxParameters = 65_535 } = database;
@@ -143,6 +164,7 @@ export function addFailure(state: RequestState, transaction: Transaction, query:
   try {
     const guard = createBuilder(optionsFor(state, transaction, query));
     if (query.kind !== 'raw' && query.kind !== 'fail') compileAccess(guard, query);
+    if (thrown instanceof NestedFailure) compileNestedAccess(guard, thrown.way);
     b = guard;
   } catch (refusal) {
     if (!(refusal instanceof ApiError)) throw refusal;
@@ -155,7 +177,8 @@ export function addFailure(state: RequestState, transaction: Transaction, query:
 
 /** The values of each row that the query writes. */
 export function valuesIn(query: AnyQuery<RowData>): Values[] {
-  return (query.kind === 'create' ? query.rows : 'body' in query ? [query.body] : []).map((row) => row.values);
+  if (!('resource' in query)) return [];
+  return [query, ...nestedIn(query).map((write) => write.query)].flatMap(rowsIn).map((row) => row.values);
 }
 
 /** A copy, since an app may throw one error object for many requests. */

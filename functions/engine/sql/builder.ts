@@ -42,14 +42,17 @@ function withPlaces(marked: string, params: readonly Param[]): CompiledStatement
   };
 }
 
+/** Makes the error. `row` counts from 1, and is there if the signal says which of an insert's rows was refused. */
+export type Refusal = (row?: number) => ApiError;
+
 /** The last statement gives at most one row: the JSON body, an ETag or cursor, and what the after hooks need. */
 export interface CompiledQuery {
   readonly statements: readonly CompiledStatement[];
-  readonly refusals: readonly (() => ApiError)[];
+  readonly refusals: readonly Refusal[];
 }
 
 /** An SQL condition, and the error to answer with when it holds. */
-export type Check = readonly [when: string, error: () => ApiError];
+export type Check = readonly [when: string, error: Refusal];
 
 export interface CompileOptions {
   readonly grants: Grants;
@@ -73,6 +76,8 @@ export interface CompileOptions {
 }
 
 export interface Builder extends CompileOptions {
+  /** An insert judges its rows one by one, so that a refusal can say which it is about. */
+  readonly eachRow?: boolean;
   /** Every placeholder that this returns must appear in the next statement. */
   param(value: Param): string;
   value(value: Value | null, type: FieldType): string;
@@ -80,7 +85,7 @@ export interface Builder extends CompileOptions {
   /** The name of a variable in which one statement leaves a value for a later one, until the transaction ends. */
   variable(): string;
   /** The text that, cast to an integer as in `signal`, answers with the error. */
-  refusal(error: () => ApiError): string;
+  refusal(error: Refusal): string;
   /** An integer expression that is NULL, or aborts the transaction with the first check that holds. */
   raise(...checks: readonly Check[]): string;
   add(text: string): void;
@@ -109,7 +114,7 @@ export function signal(arms: string): string {
 
 export function createBuilder(options: CompileOptions): Builder {
   const statements: CompiledStatement[] = [];
-  const refusals: (() => ApiError)[] = [];
+  const refusals: Refusal[] = [];
   let params: Param[] = [];
   let aliases = 0;
   let variables = 0;
@@ -120,8 +125,7 @@ export function createBuilder(options: CompileOptions): Builder {
     return `$${at < 0 ? params.push(value) : at + 1}`;
   };
 
-  const refusal = (error: () => ApiError): string =>
-    `${param(NONCE)}::text || '${options.index}:${refusals.push(error) - 1}'`;
+  const refusal = (error: Refusal): string => `${param(NONCE)}::text || '${options.index}:${refusals.push(error) - 1}'`;
 
   return {
     ...options,

@@ -4,13 +4,14 @@ import { refusal } from '../access/grants.ts';
 import type { ApiError } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { missing, sharedId } from '../query/row-source.ts';
-import { filtersOf, isRead, type Query, testsIn } from '../query/tree.ts';
+import { filtersOf, isRead, type NestedWrite, type Query, testsIn } from '../query/tree.ts';
 import { type Builder, type Check, LAST } from './builder.ts';
 import { column } from './condition.ts';
 import { recorded } from './idempotency.ts';
 import { compileRead, tooLarge } from './read/select.ts';
 import { compileWrite } from './write/compile-write.ts';
 import { guardRow } from './write/guard.ts';
+import { placed } from './write/nested.ts';
 
 /**
  * A condition that is true, or fails for a pattern that is malformed or that its column's collation does not support.
@@ -84,6 +85,15 @@ export function compileAccess(b: Builder, query: Query<unknown>): void {
   if (isRead(query)) return;
   if (query.parent) guardRow(b, query.parent);
   if (query.kind === 'update' && !query.where) guardRow(b, query, { action: 'update' });
+}
+
+/** The same for the nested writes that lead to a failure. Only an update has a row of its own that is already there. */
+export function compileNestedAccess(b: Builder, way: readonly NestedWrite<unknown>[]): void {
+  for (const { place, query } of way) {
+    // Under a new parent, the row may be one that the request has yet to link.
+    const source = query.parent?.isNew ? { ...query, parent: undefined } : query;
+    if (query.kind === 'update') compileAccess(placed(b, [place]), source);
+  }
 }
 
 /** Aborts the transaction, if it gets this far, with an error that was known before it was sent. */

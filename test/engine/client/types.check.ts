@@ -42,6 +42,32 @@ await api.call('GET /locations/nearby');
 // @ts-expect-error: the wrong verb
 await api.call('GET /projects/{id}/donate', { id: 1, amount: 5 });
 
+const made = await projects.create(
+  { name: 'x', transfers: { create: [{ amount: 5 }], update: [{ id: 1, amount: { $inc: '0.1' } }], delete: [2] } },
+  { filter: { fields: ['id'], include: 'transfers' }, idempotencyKey: 'k' },
+);
+expectTypeOf<keyof typeof made>().toEqualTypeOf<'id' | 'transfers'>();
+expectTypeOf((await projects.create([{ name: 'x' }], { filter: { include: 'owner' } }))[0]?.owner?.id).toEqualTypeOf<
+  number | undefined
+>();
+expectTypeOf(
+  (await projects.updateById(1, { balance: { $inc: -1 } }, { idempotencyKey: 'k' })).name,
+).toEqualTypeOf<string>();
+await projects.updateAll({}, { balance: { $inc: 1 } });
+await api.resource('locations').updateById(1, { products: { set: [1, 2] } });
+// @ts-expect-error: a name is no number
+await projects.updateById(1, { name: { $inc: 1 } });
+// @ts-expect-error: a new row has nothing to add to
+await projects.create({ balance: { $inc: 1 } });
+// @ts-expect-error: no such field in the nested row
+await projects.create({ transfers: { create: [{ amont: 5 }] } });
+// @ts-expect-error: rows, where operations belong
+await projects.create({ transfers: [{ amount: 5 }] });
+// @ts-expect-error: a bulk update does not nest
+await projects.updateAll({}, { transfers: { delete: [1] } });
+// @ts-expect-error: a write's filter has no `where`
+await projects.create({ name: 'x' }, { filter: { fields: ['id'], where: { id: 1 } } });
+
 export function messagesOf(error: unknown): string[] | undefined {
   return isRequestError(error, 'VALIDATION_FAILED') ? error.details.messages.name : undefined;
 }

@@ -71,7 +71,7 @@ test('hidden fields, private resources and the tables behind accounts are not in
 test('a body requires only what has no default, and offers nothing generated', () => {
   const { properties, required } = reference.components.schemas['projects.create'];
   expect(required).toEqual(['name']);
-  expect(Object.keys(properties)).toEqual(['name', 'balance', 'ownerId']);
+  expect(Object.keys(properties)).toEqual(['name', 'balance', 'ownerId', 'transfers']);
   expect(reference.components.schemas['users.create'].properties.email).toMatchObject({ format: 'email' });
   expect(reference.paths['/users/me'].get.security).toEqual([{ bearer: [] }]);
 });

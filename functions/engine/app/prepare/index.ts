@@ -8,9 +8,9 @@ import type { Condition, RowData } from '../../query/tree.ts';
 import { isRead } from '../../query/tree.ts';
 import type { RequestState } from '../../run/state.ts';
 import type { AnyQuery } from '../../run/transaction.ts';
+import { prepareWithNested } from './nested.ts';
 import type { WriteState } from './row.ts';
 import { checkStoredLines } from './stored-lines.ts';
-import { prepareWrite } from './write.ts';
 
 /** What the before hooks gave. It outlives a snapshot, so that compiling again does not run them again. */
 export type HookResults = Map<string, Promise<unknown>>;
@@ -43,7 +43,7 @@ export function createPreparer(
         return hookResults.get(key) as Promise<T>;
       },
     };
-    const prepared = await prepareWrite(write, query);
+    const prepared = await prepareWithNested(write, query);
     if (prepared.resource.purpose !== 'policies' || prepared.kind === 'guard') return prepared;
     lines ??= [...snapshot.policy().lines];
     return checkStoredLines(write, prepared, lines);

@@ -1,10 +1,10 @@
 // Gets a write ready to compile: what can be refused outright is, each body is checked, and the before hooks run.
 
 import { requireGrant } from '../../access/grants.ts';
-import { ApiError } from '../../errors.ts';
 import { overLimit } from '../../limits.ts';
 import type { Field, Resource } from '../../model/resource.ts';
 import { checkValue } from '../../query/parse-body.ts';
+import { thrownAt } from '../../query/place.ts';
 import { byKey, byKeyIn, linkAt, linksTo, routeKeysAt, rowsAt, scopeValuesAt } from '../../query/row-source.ts';
 import {
   ALWAYS,
@@ -50,15 +50,10 @@ async function prepareRows(write: WriteState, save: SaveOptions, rows: readonly 
     try {
       checked.push(await prepareNewRow(write, save, row, `${save.resource.name} ${index}`));
     } catch (error) {
-      throw rows.length > 1 ? inRow(error, index) : error;
+      throw rows.length > 1 ? thrownAt([index], error) : error;
     }
   }
   return checked;
-}
-
-function inRow(error: unknown, row: number): unknown {
-  if (!(error instanceof ApiError)) return error;
-  return new ApiError(error.code, `Row ${row} of the array: ${error.message}`, { details: { ...error.details, row } });
 }
 
 async function runBeforeDelete(write: WriteState, resource: Resource, where: Condition): Promise<void> {
@@ -71,11 +66,13 @@ async function runBeforeDelete(write: WriteState, resource: Resource, where: Con
 }
 
 /** Refuses what could never be granted before it looks at a body, so that a stranger learns nothing from validation. */
-export async function prepareWrite(write: WriteState, query: Query<unknown>): Promise<Query> {
+export async function prepareWrite(write: WriteState, query: Query<unknown>, isNested = false): Promise<Query> {
   const { grants } = write;
   const { resource, id, unguarded: trusted = false } = query;
   const link = linkAt(query);
-  const here = (): Condition => and(rowsAt(query), ('where' in query && query.where) || ALWAYS);
+  // What joins a nested row to its parent may be written by the same request, and a hook must see the row all the same.
+  const here = (): Condition =>
+    and(rowsAt(isNested ? { resource, id } : query), ('where' in query && query.where) || ALWAYS);
   const save = {
     resource,
     trusted,

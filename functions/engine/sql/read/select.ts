@@ -29,7 +29,7 @@ export function tooLarge(b: Builder): () => ApiError {
     overLimit(b.limits, 'responseBytes', 'The response would be too large. Ask for fewer rows, fields or relations');
 }
 
-function rowJson(b: Builder, { resource, fields, includes }: Selection, row: AliasedRow): string {
+export function rowJson(b: Builder, { resource, fields, includes }: Selection, row: AliasedRow): string {
   const extras = includes.map(
     ({ relation, selection }) => [relation.name, included(b, relation, selection, row)] as const,
   );

@@ -8,11 +8,11 @@ import type { ChildRow } from '../../query/tree.ts';
 import type { Builder } from '../builder.ts';
 import { column } from '../condition.ts';
 import type { Insert } from './insert.ts';
-import { insertRows, ROW_NUMBER } from './insert.ts';
+import { insertRows } from './insert.ts';
 import type { RouteKeys } from './parent.ts';
 import { linkTable, tableOf } from './parent.ts';
 import type { WrittenRows } from './parts.ts';
-import { hasKey, keysOf } from './parts.ts';
+import { hasKey, keysOf, ROW_NUMBER } from './parts.ts';
 
 /** Gives `fields`, in the nth row being made, the values of `sources` in the nth row that was created. */
 export function keysOfCreated(created: WrittenRows, sources: readonly Field[], fields: readonly Field[]): RouteKeys {

@@ -43,7 +43,7 @@ export function deleteRows(b: Builder, removal: Delete): WrittenRows {
   const write = `delete from ${resource.sql} w using ${stored} where ${sameKey(removal, 'w', row.alias)} and ${PASSED} returning w.*`;
   const whole = (): string => objectJson(b, [...resource.fields.values()], { alias: 'w', grants: UNGUARDED, shape });
   const result = `concat('{', ${deletedCount(b, removal, mustGo)}, ',"rows":[', ${hasAfterHook(resource) ? `string_agg(${whole()}, ',')` : "''"}, ']}')`;
-  const variable = guardedWrite(b, [old], checks, write, result);
+  const variable = guardedWrite(b, [old], b.raise(...checks), write, result);
   const deleted: WrittenRows = { resource, key, action: 'delete', variable };
   if (mustGo && b.checksSkipped) requireGone(b, deleted);
   return deleted;

@@ -17,19 +17,19 @@ import {
   isComputed,
   isSame,
   isSameKey,
+  judge,
   type KeyedTable,
   NEW_ROWS,
   newRows,
   PASSED,
+  ROW_NUMBER,
   referencesAmong,
   returningKey,
+  rowsToJudge,
   type WrittenRows,
 } from './parts.ts';
 import { fieldsToName, referenceCheck } from './references.ts';
 import { insertedKeys, requireStored } from './skipped.ts';
-
-/** In a route key's SQL, the number of the row being made, from 1. */
-export const ROW_NUMBER = 'r.n';
 
 export interface Insert extends KeyedTable {
   readonly rows: readonly RowData[];
@@ -41,6 +41,10 @@ export interface Insert extends KeyedTable {
   readonly only?: string;
   /** Come after the grants. */
   readonly checks?: readonly Check[];
+  /** Come before the grants. */
+  readonly first?: readonly Check[];
+  /** From `raise`: what is still to be decided about the statement before this one. */
+  readonly earlier?: string | undefined;
 }
 
 /** All rows travel as one JSON parameter, keyed by the field's position, since Postgres takes only 65,535 parameters. */
@@ -87,7 +91,7 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   ]);
   const computed = [...decisive].filter(isComputed);
   const row = aliasRow(b, rows.length > 1 ? 'each' : 'probe');
-  const from = `${NEW_ROWS} ${row.alias}`;
+  const from = `${rowsToJudge(b)} ${row.alias}`;
   const json = `${row.alias}."rowgate row"`;
   const inBody = (field: Field): string => `${json} -> 's${fields.indexOf(field)}' is not null`;
   const isSent = (field: Field): string => (routeKeys.has(field) ? 'true' : inBody(field));
@@ -144,7 +148,15 @@ export function insertRows(b: Builder, insert: Insert): WrittenRows {
   const names = [...columns.keys()].map((field) => field.sql).join(', ');
   const into = `insert into ${resource.sql} as w ${names && `(${names}) overriding system value`}`;
   const write = `${into} select ${names} from ${NEW_ROWS} where ${PASSED} order by "rowgate n" returning ${returningKey(insert, 'w')}`;
-  const variable = guardedWrite(b, [table], checks, write, insertedKeys(b, insert));
+  const keys = insertedKeys(b, insert);
+  const verdict = judge(b, [...(insert.first ?? []), ...checks]);
+  const variable = guardedWrite(
+    b,
+    [table],
+    insert.earlier ? `coalesce(${insert.earlier}, ${verdict})` : verdict,
+    write,
+    keys,
+  );
   const created: WrittenRows = { resource, key, action: 'create', variable };
   if (b.checksSkipped) requireStored(b, created);
   return created;

@@ -80,7 +80,8 @@ export function lockUpsert(b: Builder, { resource }: KeyedTable, where: Conditio
   takeTurns(b, resource, names.length === 0 || names.includes(undefined) ? undefined : [...new Set(names)].sort());
 }
 
-/** The same from either end of the link. */
+/** The same from either end of the link. Without its parent's id, it takes its turn with all of the table's links. */
 export function lockLink(b: Builder, link: Link, id: readonly string[]): void {
-  takeTurns(b, link.resource, [link.parent.id, id].toSorted());
+  const { parent } = link;
+  if (!parent.isNew) takeTurns(b, link.resource, parent.found ? undefined : [parent.id, id].toSorted());
 }

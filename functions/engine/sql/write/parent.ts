@@ -9,7 +9,7 @@ import { aliasRow, column } from '../condition.ts';
 import { matching } from '../read/select.ts';
 import { guardRow } from './guard.ts';
 import type { Insert } from './insert.ts';
-import { type KeyedTable, NEW_ROWS, OLD_ROWS } from './parts.ts';
+import { type KeyedTable, OLD_ROWS, rowsToJudge } from './parts.ts';
 
 export type Write<Kind> = Query & { kind: Kind };
 export type RouteKeys = [Field, () => string][];
@@ -48,7 +48,7 @@ export function linkKeys(b: Builder, link: Link, toTarget: RouteKeys): Pick<Inse
     .filter(([field]) => link.onward.from.includes(field))
     .map(
       ([field, value]): Check => [
-        `exists(select from ${NEW_ROWS} c where ${column(field, 'c')} is distinct from ${value()})`,
+        `exists(select from ${rowsToJudge(b)} c where ${column(field, 'c')} is distinct from ${value()})`,
         () => new ApiError('BAD_REQUEST', `Only rows with the same ${quote(field.name)} can be linked.`),
       ],
     );

@@ -7,7 +7,7 @@ import { arrayText } from '../../model/postgres-text.ts';
 import type { Reference } from '../../model/references.ts';
 import type { Field, Resource } from '../../model/resource.ts';
 import { ALWAYS, type Condition, leavesOf } from '../../query/tree.ts';
-import { type Builder, type Check, FIRST, LAST, literal, sqlType } from '../builder.ts';
+import { type Builder, type Check, FIRST, LAST, literal, signal, sqlType } from '../builder.ts';
 import { type AliasedRow, all, column, equatable, granted } from '../condition.ts';
 import { type DefaultValue, generatedAs } from '../from-drizzle.ts';
 import { rowTag } from '../json.ts';
@@ -18,6 +18,22 @@ export const OLD_ROWS = '"rowgate old"';
 export const NEW_ROWS = '"rowgate new"';
 const VERDICT = '"rowgate verdict"';
 export const PASSED = `(select refused from ${VERDICT}) is null`;
+
+/** In a route key's SQL, and under `eachRow` in a check's, the number of the row being made, from 1. */
+export const ROW_NUMBER = 'r.n';
+const JUDGED = '"rowgate judged"';
+
+/** The new rows that an insert's check is about. */
+export function rowsToJudge(b: Builder): string {
+  return b.eachRow ? `(select ${JUDGED}.*)` : NEW_ROWS;
+}
+
+/** Like `raise`, for checks about `rowsToJudge`. */
+export function judge(b: Builder, checks: readonly Check[]): string {
+  if (!b.eachRow || checks.length === 0) return b.raise(...checks);
+  const arms = checks.map(([when, error]) => `when ${when} then ${b.refusal(error)} || ':' || ${ROW_NUMBER}`);
+  return `(select max(${signal(arms.join(' '))}) from ${NEW_ROWS} ${JUDGED}, lateral (select ${JUDGED}."rowgate n" as n) r)`;
+}
 
 /** A table to write, and the fields that tell its rows apart: its key, or for a link table without one, its two ends. */
 export interface KeyedTable {
@@ -46,18 +62,18 @@ export function hasKey({ key }: KeyedTable, alias: string, json: string): string
   return all(...key.map((field, i) => `${column(field, alias)} = (${json} ->> ${i})::${sqlType(field.type)}`));
 }
 
-/** Ends a write's WITH: `write` runs under the alias `w` if no check holds, and `result` of its rows goes into a variable. */
+/** Ends a write's WITH: `write` runs under the alias `w` unless `verdict` aborts, and `result` of its rows goes into a variable. */
 export function guardedWrite(
   b: Builder,
   tables: readonly string[],
-  checks: readonly Check[],
+  verdict: string,
   write: string,
   result: string,
 ): string {
   const variable = b.variable();
   const parts = [
     ...tables,
-    `${VERDICT} as materialized (select ${FIRST}${b.raise(...checks)} as refused)`,
+    `${VERDICT} as materialized (select ${FIRST}${verdict} as refused)`,
     `"rowgate written" as (${write})`,
   ];
   b.add(

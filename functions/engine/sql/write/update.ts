@@ -11,6 +11,7 @@ import { type AliasedRow, aliasRow, all, column, fieldReadable, granted, onlyIf 
 import { databaseDefault, onUpdate, runtimeDefault } from '../from-drizzle.ts';
 import { valueJson } from '../json.ts';
 import { hasBase, isMisfit, misfit } from '../other-types.ts';
+import { incrementChecks, incremented } from './increment.ts';
 import { oldRows } from './lock.ts';
 import {
   decisiveFields,
@@ -66,7 +67,8 @@ function unchanged(b: Builder, field: Field, values: Values, row: AliasedRow, is
 }
 
 /** Whether the caller changes the field. If they sent it back as it was and a hook changed it, they do not. */
-function changedByCaller(b: Builder, field: Field, { values, sent }: RowData, row: AliasedRow): string {
+function changedByCaller(b: Builder, field: Field, { values, sent, increments }: RowData, row: AliasedRow): string {
+  if (increments?.has(field)) return 'true';
   if (!sent.has(field)) return 'false';
   const versions = sent.get(field) === values.get(field) ? [values] : [values, sent];
   return all(...versions.map((version) => `not ${unchanged(b, field, version, row)}`));
@@ -75,6 +77,8 @@ function changedByCaller(b: Builder, field: Field, { values, sent }: RowData, ro
 /** SQL for a field's new value, or undefined if it keeps the old one. */
 function newValue(b: Builder, field: Field, { data, replace }: Update, row: AliasedRow): string | undefined {
   const stored = column(field, row.alias);
+  const increment = data.increments?.get(field);
+  if (increment) return incremented(b, field, increment, row);
   const touched = onUpdate(field);
   if (data.values.has(field)) {
     const sent = b.value(data.values.get(field) ?? null, field.type);
@@ -120,7 +124,9 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   const { resource, key, data, shape, routeKeys = [] } = update;
   const isFixed = (field: Field): boolean =>
     field.generated || field.immutable || key.includes(field) || routeKeys.includes(field);
-  const sent = [...data.sent.keys()].filter((field) => !isFixed(field));
+  const increments = [...(data.increments ?? [])];
+  const isGiven = (field: Field): boolean => data.values.has(field) || data.increments?.has(field) === true;
+  const sent = [...data.sent.keys(), ...increments.map(([field]) => field)].filter((field) => !isFixed(field));
   const references = referencesAmong(b, resource, sent);
   const written = update.replace ? [...resource.fields.values()] : sent;
   const old = oldRows(b, update, 'no key update', [
@@ -146,6 +152,10 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     ...twinCheck(update),
     ...tagCheck(b, resource, update.ifMatch, before),
   ];
+  for (const [field, increment] of increments) {
+    if (isFixed(field)) checks.push([`exists(select from ${stored})`, () => fixedError(b, field, update)]);
+    else checks.push(...incrementChecks(b, field, increment, both, [before, after]));
+  }
   for (const field of data.values.keys()) {
     const grant = data.sent.has(field) ? b.grants.field(field, 'update') : ALWAYS;
     if (isFixed(field)) {
@@ -166,7 +176,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
   }
   checks.push(...grantCheck(b, resource, 'update', both, after, differs));
   // What a replace resets is granted on the old row, and like a value that is sent must be on the new one too.
-  for (const field of written.filter((one) => !data.values.has(one) && !isFixed(one) && !one.column?.onUpdateFn)) {
+  for (const field of written.filter((one) => !isGiven(one) && !isFixed(one) && !one.column?.onUpdateFn)) {
     const grant = b.grants.field(field, 'update');
     if (grant === ALWAYS) continue;
     const isReset = `${column(field, before.alias)}::text is distinct from ${column(field, after.alias)}::text`;
@@ -217,14 +227,10 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
       ? `update ${resource.sql} w set ${assigned.join(', ')} from ${both} where ${all(sameKey(update, 'w', after.alias), differs, PASSED)} returning ${returningKey(update, 'w')}`
       : `select ${returningKey(update, before.alias)} from ${stored} where ${all(differs, PASSED)}`;
   const tables = [old, newRows(`select ${selected.join(', ')} from ${stored}`, computed, resource)];
-  const asked = fields.filter((field) => values.get(field) && (data.values.has(field) || !field.column?.onUpdateFn));
+  const asked = fields.filter((field) => values.get(field) && (isGiven(field) || !field.column?.onUpdateFn));
   const one = update.isBulk
     ? undefined
     : { from: `${both} where ${differs}`, alias: after.alias, changes: wouldChange(b, asked, sent, before, after) };
-  return {
-    resource,
-    key,
-    action: 'update',
-    variable: guardedWrite(b, tables, checks, write, updatedKeys(b, update, one)),
-  };
+  const keys = updatedKeys(b, update, one);
+  return { resource, key, action: 'update', variable: guardedWrite(b, tables, b.raise(...checks), write, keys) };
 }

@@ -14,7 +14,7 @@ import type { Insert } from './insert.ts';
 import { lockLink, lockUpsert } from './lock.ts';
 import { atMostOne, keysFrom, linkKeys, linkTable, present, tableOf, type Write } from './parent.ts';
 import { type KeyedTable, keysOf, NEW_ROWS, type WrittenRows } from './parts.ts';
-import { countJson, shownJson, writeResult, writtenJson } from './result.ts';
+import { type Answer, counted, OF_BODY, type Outcome, rowAnswer, shownJson } from './result.ts';
 import { updateRows } from './update.ts';
 
 const isEmpty = ({ variable }: WrittenRows): string => `jsonb_array_length(${keysOf(variable)}) = 0`;
@@ -50,7 +50,7 @@ function withheldCheck(b: Builder, table: KeyedTable, where: Condition): Check {
   ];
 }
 
-export function upsert(b: Builder, query: Write<'upsert'>): string {
+export function upsert(b: Builder, query: Write<'upsert'>): Outcome {
   const { resource, body, replace } = query;
   const table = tableOf(query);
   const where = query.where ?? byKeyIn(resource, body.values);
@@ -76,10 +76,10 @@ export function upsert(b: Builder, query: Write<'upsert'>): string {
   writes.push(
     insertIf(b, updated ? isEmpty(updated) : 'true', insert, body, named ? () => notFound({ resource }) : undefined),
   );
-  return writeResult(b, writes, `coalesce(${writes.map((written) => writtenJson(b, written)).join(', ')}, '{}')`, true);
+  return { writes, isRow: true, answer: () => rowAnswer(b, writes, query) };
 }
 
-export function linking(b: Builder, query: Write<'link' | 'unlink'>): string {
+export function linking(b: Builder, query: Write<'link' | 'unlink'>): Outcome {
   const { resource, id } = query;
   const link = linkAt(query);
   if (!link) throw new ConfigurationError('Only a through relation has links.');
@@ -88,7 +88,7 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): string {
   const where = linksTo(link, id ? byKey({ resource, id }) : (query.kind === 'unlink' && query.where) || ALWAYS);
   if (query.kind === 'unlink' || !id) {
     const deleted = deleteRows(b, { ...table, where, shape: id ? 'probe' : 'each', mustGo: true });
-    return writeResult(b, [deleted], countJson(deleted), false);
+    return counted(deleted);
   }
   guardRow(b, { resource, id }, { lock: 'key share', where: present(link.onward.to) });
   const data = query.body;
@@ -106,12 +106,11 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): string {
   });
   const keyed = linkKeys(b, link, keysFrom(b, { resource, id }, link.onward.to, link.onward.from));
   const created = insertIf(b, `not exists(select ${links()})`, { ...table, ...keyed }, data);
-  const row = aliasRow(b, 'probe');
-  const order = table.key.map((field) => column(field, row.alias)).join(', ');
-  return writeResult(
-    b,
-    [updated, created],
-    `coalesce((select ${shownJson(b, link.resource, row)} ${links(row)} order by ${order} limit 1), '{}')`,
-    true,
-  );
+  const answer = (): Answer => {
+    const row = aliasRow(b, 'probe');
+    const order = table.key.map((field) => column(field, row.alias)).join(', ');
+    const body = `coalesce((select ${shownJson(b, link.resource, row)} ${links(row)} order by ${order} limit 1), '{}')`;
+    return { body, tag: OF_BODY };
+  };
+  return { writes: [updated, created], isRow: true, answer };
 }
