@@ -14,3 +14,4 @@ export { Decimal } from './model/decimal.ts';
 export { idempotencyKeysTable, policyTables, roleAssignmentsTable } from './model/engine-tables.ts';
 export type { Data, Filter, Found, Id, ResourceName, Roles, Row, Where } from './model/row-types.ts';
 export { searchIndex } from './model/search.ts';
+export type { Changes, NewRow, RowChanges } from './model/write-types.ts';

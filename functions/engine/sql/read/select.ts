@@ -30,7 +30,7 @@ export function tooLarge(b: Builder): () => ApiError {
     overLimit(b.limits, 'responseBytes', 'The response would be too large. Ask for fewer rows, fields or relations');
 }
 
-function rowJson(b: Builder, outer: Selection, row: AliasedRow): string {
+export function rowJson(b: Builder, outer: Selection, row: AliasedRow): string {
   const extras = outer.includes.map(
     ({ relation, selection }) => [relation.name, included(b, relation, selection, row)] as const,
   );
