@@ -76,6 +76,8 @@ export interface CompileOptions {
 }
 
 export interface Builder extends CompileOptions {
+  /** The write is in the body of another. */
+  readonly isNested?: boolean;
   /** An insert judges its rows one by one, so that a refusal can say which it is about. */
   readonly eachRow?: boolean;
   /** Every placeholder that this returns must appear in the next statement. */

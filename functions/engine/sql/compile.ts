@@ -90,9 +90,8 @@ export function compileAccess(b: Builder, query: Query<unknown>): void {
 /** The same for the nested writes that lead to a failure. Only an update has a row of its own that is already there. */
 export function compileNestedAccess(b: Builder, way: readonly NestedWrite<unknown>[]): void {
   for (const { place, query } of way) {
-    // Under a new parent, the row may be one that the request has yet to link.
-    const source = query.parent?.isNew ? { ...query, parent: undefined } : query;
-    if (query.kind === 'update') compileAccess(placed(b, [place]), source);
+    // Without its parent, since the row may be one that the request has yet to link.
+    if (query.kind === 'update') compileAccess(placed(b, [place]), { ...query, parent: undefined });
   }
 }
 

@@ -2,9 +2,11 @@ import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { callers, install, policies, ROUNDS, sample, valuesFor, worldsOf } from './fixtures/arbitraries.ts';
 import { createOracle, FIELDS } from './fixtures/oracle.ts';
-import { checkWrite, RELATION_PATHS, writesBy } from './fixtures/random-writes.ts';
+import { aimAt, nestedRounds, predictable, requestOf, stepsOf } from './fixtures/random-nested.ts';
+import { checkWrite, RELATION_PATHS, STORED, sorted as sortedWorld, writesBy } from './fixtures/random-writes.ts';
 import { startNotes } from './fixtures/start-notes.ts';
 import { thresholdsAt } from './fixtures/thresholds.ts';
+import { predictWrites } from './fixtures/write-rules.ts';
 
 const app = await startNotes();
 afterAll(app.stop);
@@ -139,4 +141,39 @@ test('the API grants exactly what a stock Casbin enforcer does, given each rowâ€
   expect(decisions).toBeGreaterThan(10_000);
   for (const [outcome, n] of Object.entries(relationWrites)) expect(n, outcome).toBeGreaterThan(50);
   for (const [outcome, n] of Object.entries(count)) expect(n, outcome).toBeGreaterThan(200);
+});
+
+test('so it does for nested writes and increments, and for the rows that their answers include', {
+  timeout: 0,
+}, async () => {
+  const count = { granted: 0, refused: 0, increments: 0, included: 0 };
+  for (const [round, { lines, world, people, writes }] of sample(nestedRounds, 8, 5).entries()) {
+    const options = { strictWrites: round % 2 === 0 };
+    const tokens = await install(app, world, lines, people, options);
+    const oracle = await createOracle(lines);
+    for (const [n, drawn] of writes.entries()) {
+      const [caller, write] = [people[n % 4], aimAt(world, drawn, 100 * (n + 1))];
+      const steps = stepsOf(write).map(predictable);
+      const { refusals, tolerated, world: next } = await predictWrites({ oracle, world, caller, options }, steps);
+      const notes = await oracle.view(next, caller, 'notes');
+      const includes = write.table === 'folders' && notes.length > 0;
+      const [method, path, sent] = requestOf(write);
+      const query = includes ? '?filter[include]=notes' : '';
+      const { status, body, text } = await app.api.request(method, path + query, { token: tokens[n % 4], body: sent });
+      const about = `${JSON.stringify([caller, options, path, sent, [...refusals]])} gave ${text} under\n${lines.join('\n')}\n`;
+      // What could never be granted is refused ahead of the steps before it.
+      const statuses = refusals.size > 0 ? [...refusals.values(), caller.id ? 403 : 401, 404] : [200, ...tolerated];
+      expect(statuses, about).toContain(status);
+      if (status === 200) Object.assign(world, next);
+      expect(sortedWorld((await app.api.sql(STORED))[0]), about).toEqual(sortedWorld(world));
+      count[status === 200 ? 'granted' : 'refused']++;
+      if (status === 200 && JSON.stringify(sent).includes('$inc')) count.increments++;
+      for (const folder of includes && status === 200 ? [body].flat().filter(({ id }) => id) : []) {
+        expect(sorted(folder.notes), about).toEqual(sorted(notes.filter(({ folderId }) => folderId === folder.id)));
+        count.included += folder.notes.length;
+      }
+    }
+  }
+  console.log(count);
+  for (const [outcome, n] of Object.entries(count)) expect(n, outcome).toBeGreaterThan(1);
 });

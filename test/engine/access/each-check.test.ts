@@ -115,6 +115,17 @@ test.each([
   ['$owner, tags, read, deny', 'PUT /notes/4/tags/rel/1', undefined, 404],
   ['$author, noteTags, read, deny', 'PUT /notes/1/tags/rel/1', undefined, 409],
 
+  ['$author, notes.score, read, deny', 'PATCH /notes/1', { score: { $inc: 1 } }, 403],
+  ['$reader, notes.score, update, deny', 'PATCH /notes/3', { authorId: 1, score: { $inc: 1 } }, 403],
+  ['$reader, notes.score, update, deny', 'PATCH /notes/1', { authorId: 2, score: { $inc: 1 } }, 403],
+  ['$author, notes, read, deny', 'POST /notes?filter[include]=folder', { id: 9, folderId: 1, authorId: 1 }, {}],
+  ['$owner, folders, read, deny', 'POST /folders', { id: 9, ownerId: 1, notes: { create: { id: 9 } } }, 404],
+  ['$author, notes, update, deny', 'PATCH /folders/1', { notes: { update: { id: 1, score: 'x' } } }, 403],
+  // The link makes the caller the new tag's `$author`, which only a look at the stored rows shows.
+  ['$author, tags, create, deny', 'PATCH /notes/1', { tags: { create: { id: 9 } } }, 403],
+  ['$author, tags, create, deny', 'PATCH /notes/1', { tags: { create: { id: 9, notes: { unlink: 1 } } } }, 403],
+  ['$author, tags, create, deny', 'PATCH /notes/1', { tags: { create: { id: 9, notes: { create: { id: 9 } } } } }, 403],
+
   ['$reader, notes, create, allow', 'POST /notes', { id: 9, authorId: 2 }, 403, STRICT],
   ['$owner, notes.authorId, create, deny', 'POST /notes', { id: 9, folderId: 1, authorId: null }, 403, STRICT],
   ['$owner, folders, read, deny', 'POST /notes', { id: 9, folderId: 1 }, 422, STRICT],
@@ -128,4 +139,11 @@ test.each([
 test.each(['read', 'update'])('a replace keeps a field that the caller may not %s', async (action) => {
   await ask(`$author, notes.score, ${action}, deny`, 'POST /notes/1/replace', { title: 'new' });
   expect(await app.api.sql('select title, score from notes where id = 1')).toEqual([{ title: 'new', score: 1 }]);
+});
+
+test("the tag of an unguarded write's shaped answer leaves out what the caller may not read", async () => {
+  const first = await ask('$reader, notes, read, deny', 'POST /retitle/2');
+  await app.api.sql('update notes set score = 9');
+  const second = await app.api.request('POST', '/retitle/2', { token });
+  expect([second.body, second.headers.get('etag')]).toEqual([{ title: 'new' }, first.headers.get('etag')]);
 });

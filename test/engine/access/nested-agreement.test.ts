@@ -1,25 +1,13 @@
-import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
-import { callers, install, policies, sample, worlds } from './fixtures/arbitraries.ts';
+import { install, sample } from './fixtures/arbitraries.ts';
 import { FIELDS } from './fixtures/oracle.ts';
-import { aimAt, nestedWrites, requestOf, routeOf, stepsOf } from './fixtures/random-nested.ts';
+import { aimAt, nestedRounds, requestOf, routeOf, stepsOf } from './fixtures/random-nested.ts';
 import { startNotes } from './fixtures/start-notes.ts';
 
 const app = await startNotes();
 afterAll(app.stop);
 
 const TABLES = Object.keys(FIELDS);
-// A nested write needs many grants at once, so most tables are open but for what the random lines deny.
-const OPEN = TABLES.flatMap((table) =>
-  ['read', 'create', 'update', 'delete'].map((action) => ['p', '$everyone', table, action, 'allow']),
-);
-const rounds = fc.record({
-  random: policies,
-  open: fc.subarray(OPEN, { minLength: OPEN.length - 3 }),
-  world: worlds,
-  people: callers,
-  writes: fc.array(nestedWrites, { minLength: 10, maxLength: 10 }),
-});
 
 const rowsOf = (table) => `(select coalesce(json_agg(t order by t::text), '[]') from "${table}" t) as "${table}"`;
 const stored = async () => (await app.api.sql(`select ${TABLES.map(rowsOf)}`))[0];
@@ -34,8 +22,7 @@ test('a nested write stores what its steps do one by one, and is refused exactly
   timeout: 0,
 }, async () => {
   const [done, refusedAt] = [{}, { parent: 0, child: 0 }];
-  for (const [round, { random, open, world, people, writes }] of sample(rounds, 16, 16).entries()) {
-    const lines = [...random, ...open];
+  for (const [round, { lines, world, people, writes }] of sample(nestedRounds, 10, 16).entries()) {
     const options = {
       strictWrites: round % 2 === 0,
       ...(round % 4 === 3 && { locked: { readOnly: [], immutable: ['title'] } }),

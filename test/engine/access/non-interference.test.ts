@@ -154,6 +154,28 @@ const writes = fc.tuple(wheres('notes', 1), edits, smallId, anyId).chain(([condi
   );
 });
 
+const nestedWrites = fc
+  .tuple(FILTERS.notes, edits, smallId, anyId, oneOf(1, 2, 3))
+  .chain(([filter, body, id, key, tag]) => {
+    const include = filter.include ?? (tag > 1 ? 'tags' : { folder: 'notes' });
+    const shape = param('filter', { fields: filter.fields, include });
+    const [note, increment] = [`/notes/${id}?${shape}`, { score: { $inc: key % 2 ? 1 : 2 ** 31 - 2 } }];
+    return oneOf(
+      ['PATCH', note, body],
+      ['POST', `/notes?${shape}`, { id: 50, ...body }],
+      ['PATCH', note, increment],
+      ['PATCH', `/notes?${param('where', filter.where ?? {})}`, increment],
+      ['PATCH', `/notes/${id}`, { tags: { unlink: [tag, key] } }],
+      ['PATCH', `/notes/${id}`, { tags: { set: [] } }],
+      ['PATCH', `/tags/${tag}`, { notes: { update: [{ id, ...increment }] } }],
+      ['PATCH', `/folders/${id}`, { notes: { update: [{ id: key, ...body }] } }],
+      ['PATCH', `/folders/${id}`, { notes: { update: [{ id: key, score: 'x' }] } }],
+      ['PATCH', `/folders/${id}`, { notes: { delete: [key] } }],
+      ['PATCH', `/folders/${id}`, { notes: { create: [{ id: 50 }, { id: 51, parentId: key }] } }],
+      ['POST', '/notes', { id: 50, tags: { link: [tag, key] } }],
+    );
+  });
+
 // A change gives a table one more row, one fewer, or another value in one cell.
 const changes = fc.oneof(
   ...[
@@ -228,7 +250,7 @@ const RESTORE = 'delete from notes; insert into notes table "old notes"; insert 
  * Sends random requests to two worlds that look the same to the caller, and gives the answers once they have proved equal.
  * `alsoKnown` is what else the worlds must agree on.
  */
-async function compareWorlds({ requests, seed, open = [], options, alsoKnown = () => [] }) {
+async function compareWorlds({ requests, seed, open = [], options, alsoKnown = () => [], pairs = 12 }) {
   const rounds = fc.record({
     random: policies,
     world: worlds,
@@ -238,7 +260,7 @@ async function compareWorlds({ requests, seed, open = [], options, alsoKnown = (
   });
   const count = { changes: 0, traps: 0 };
   const answers = [];
-  for (const [n, { random, world, people, sent, attempts }] of sample(rounds, 12, seed).entries()) {
+  for (const [n, { random, world, people, sent, attempts }] of sample(rounds, pairs, seed).entries()) {
     const caller = people[n % 4];
     const lines = [...random, ...open, ['p', '$everyone', 'badges', '*', 'allow']];
     const oracle = await createOracle(lines);
@@ -299,6 +321,20 @@ test('no change to what a caller may not read changes a byte of any answer to th
   expect(paged).toBeGreaterThan(10);
 });
 
+/** What the methods show, and the caller's own roles on new notes and on the rows of these tables that they may read. */
+async function knownToWriter(tables, world, caller, oracle) {
+  const known = world.notes.filter(({ id }) => id <= SHOWN).map(({ id, title }) => [id, title]);
+  for (let folderId = 0; folderId <= 11; folderId++)
+    known.push([folderId, rowRoles(world, caller, 'notes', { folderId })]);
+  for (const table of tables) {
+    for (const row of world[table]) {
+      if (!(await oracle.grants(world, caller, 'read', table, row))) continue;
+      known.push([row.id ?? row, rowRoles(world, caller, table, row)]);
+    }
+  }
+  return known;
+}
+
 test('nor to their strict writes, batches and methods, beyond their own roles and what a method shows', {
   timeout: 0,
 }, async () => {
@@ -309,18 +345,7 @@ test('nor to their strict writes, batches and methods, beyond their own roles an
       ['create', 'update'].map((act) => ['p', '$everyone', table, act, 'allow']),
     ),
     options: { strictWrites: true },
-    async alsoKnown(world, caller, oracle) {
-      const known = world.notes.filter(({ id }) => id <= SHOWN).map(({ id, title }) => [id, title]);
-      for (let folderId = 0; folderId <= 11; folderId++)
-        known.push([folderId, rowRoles(world, caller, 'notes', { folderId })]);
-      for (const table of ['notes', 'noteTags']) {
-        for (const row of world[table]) {
-          if (!(await oracle.grants(world, caller, 'read', table, row))) continue;
-          known.push([row.id ?? row, rowRoles(world, caller, table, row)]);
-        }
-      }
-      return known;
-    },
+    alsoKnown: (...args) => knownToWriter(['notes', 'noteTags'], ...args),
   });
   const found = {
     counted: matching(/"count":[1-9]/),
@@ -333,4 +358,23 @@ test('nor to their strict writes, batches and methods, beyond their own roles an
   expect(count.changes).toBeGreaterThan(200);
   expect(count.traps).toBeGreaterThan(100);
   for (const [name, n] of Object.entries(found)) expect(n, name).toBeGreaterThan(10);
+});
+
+test('nor to their nested writes, increments and shaped answers', { timeout: 0 }, async () => {
+  const tables = ['folders', 'notes', 'tags', 'noteTags'];
+  const { matching, ...count } = await compareWorlds({
+    requests: nestedWrites,
+    seed: 6,
+    pairs: 4,
+    open: tables.flatMap((table) =>
+      ['create', 'update', 'delete'].map((act) => ['p', '$everyone', table, act, 'allow']),
+    ),
+    options: { strictWrites: true },
+    alsoKnown: (...args) => knownToWriter(tables, ...args),
+  });
+  const found = { written: matching(/^200/), shaped: matching(/\netag: \S+-/), placed: matching(/"path":/) };
+  console.log({ ...count, ...found });
+  expect(matching(/^(200|40[0134]|422)/)).toBe(count.requests);
+  expect(count.changes).toBeGreaterThan(50);
+  for (const [name, n] of Object.entries(found)) expect(n, name).toBeGreaterThan(2);
 });

@@ -119,6 +119,12 @@ describe('a nested write', () => {
     expect(await column('select emoji from reactions')).toEqual(['b']);
   });
 
+  test('finds a new parent by a key of a type that only Postgres knows', async () => {
+    const hosts = ['10.0.0.1', '10.0.0.2'].map((address) => ({ address, ports: { create: {} } }));
+    expect((await ann('POST', '/hosts', hosts)).status).toBe(200);
+    expect(await column('select host from ports order by id')).toEqual(['10.0.0.1', '10.0.0.2']);
+  });
+
   test('works below relation routes, one that has no id included', async () => {
     await ann('POST', '/tickets/1/notes', { body: 'below', reactions: { create: { emoji: 'x' } } });
     await ann('POST', '/tickets/1/survey', { stars: 1, notes: { create: { body: 'from new' } } });
@@ -197,6 +203,7 @@ describe('an error', () => {
     [{ notes: { update: [{ body: 'no id' }] } }, 422, 'notes.update.0.id'],
     [{ notes: { update: [{ id: 1, slug: 'moved' }] } }, 422, 'notes.update.0.slug'],
     [{ notes: { update: [{ id: 1 }, { id: 2, likes: { $inc: -1 } }] } }, 422, 'notes.update'],
+    [{ labels: { link: [2], update: [{ id: 2, name: 5 }] } }, 422, 'labels.update.0.name'],
     [{ notes: { delete: [1, 'x'] } }, 422, 'notes.delete.1'],
     [
       { labels: { create: { tickets: { create: { title: 't', views: 5 } } } } },
@@ -279,6 +286,17 @@ describe('a stranger', () => {
     for (const notes of [{ create: [{}] }, { create: [5] }, []])
       expect((await bob('PATCH', '/tickets/1', { notes })).status).toBe(404);
     expect((await (await app.as())('POST', '/tickets', { notes: { create: [5] } })).status).toBe(401);
+  });
+
+  test('cannot test a guess at a stored value against the place of a violation', async () => {
+    const pathFor = async (authorId) => {
+      const update = [
+        { id: 1, likes: -1 },
+        { id: 2, authorId },
+      ];
+      return (await refused(422, 'PATCH', '/tickets/1', { notes: { update } })).details.path;
+    };
+    expect([await pathFor('ann'), await pathFor('bob')]).toEqual(['notes.update', 'notes.update']);
   });
 
   test('cannot write under a new row that they may not read', async () => {

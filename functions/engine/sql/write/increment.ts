@@ -47,24 +47,25 @@ export function incrementChecks(
   [before, after]: readonly [AliasedRow, AliasedRow],
 ): Check[] {
   const { resource, name, type } = field;
-  const require = (condition: string, error: () => ApiError): Check[] =>
+  const mustHold = (condition: string, error: () => ApiError): Check[] =>
     condition === 'true' ? [] : [[`exists(select from ${both} where (${condition}) is not true)`, error]];
   const invalid = (code: string, message: string) => () =>
     validationError(resource.name, [{ field: name, code, message }]);
   const mayUpdate = (row: AliasedRow): Check[] =>
-    require(granted(b, b.grants.field(field, 'update'), row), () => fieldRefusal(b.grants, 'update', field));
+    mustHold(granted(b, b.grants.field(field, 'update'), row), () => fieldRefusal(b.grants, 'update', field));
   const within = ({ operator, value }: Bound): Check[] =>
-    require(`${column(field, after.alias)} ${operator} ${b.param(value)}::${type.kind === 'float' ? type.sql : 'numeric'}`, invalid(
-      `numericality.${operator.startsWith('>') ? 'min' : 'max'}`,
-      `must stay ${WORDS[operator]} ${value}`,
-    ));
+    mustHold(
+      `${column(field, after.alias)} ${operator} ${b.param(value)}::${type.kind === 'float' ? type.sql : 'numeric'}`,
+      invalid(`numericality.${operator.startsWith('>') ? 'min' : 'max'}`, `must stay ${WORDS[operator]} ${value}`),
+    );
   return [
     // Each check after this one tells something about the stored value.
-    ...require(fieldReadable(b, field, before), () => refusal(b.grants, 'read', `${resource.name}.${name}`)),
+    ...mustHold(fieldReadable(b, field, before), () => refusal(b.grants, 'read', `${resource.name}.${name}`)),
     ...mayUpdate(before),
-    ...require(`${column(field, before.alias)} is not null`, () =>
-      validationError(resource.name, [cannotIncrement(field, 'it is null')])),
-    ...require(fits(exactSum(b, field, increment, before), type), invalid('overflow', 'would not fit its column')),
+    ...mustHold(`${column(field, before.alias)} is not null`, () =>
+      validationError(resource.name, [cannotIncrement(field, 'it is null')]),
+    ),
+    ...mustHold(fits(exactSum(b, field, increment, before), type), invalid('overflow', 'would not fit its column')),
     ...mayUpdate(after),
     ...increment.bounds.flatMap(within),
   ];

@@ -4,6 +4,7 @@
 //
 // A route ends by holding the rows that it wrote to their grants once more. Here the next statement starts with that.
 
+import { fieldAt } from '../../model/resource.ts';
 import { commonPlace, errorAt, type Place, thrownAt } from '../../query/place.ts';
 import { byKey, notFound } from '../../query/row-source.ts';
 import { and, type NestedWrite, type Parent, type Query, type RowData, rowsIn } from '../../query/tree.ts';
@@ -35,6 +36,7 @@ export function placed(b: Builder, places: readonly Place[]): Builder {
       errorAt((row !== undefined && places[row - 1]) || commonPlace(places), error());
   return {
     ...b,
+    isNested: true,
     eachRow: places.length > 1,
     refusal: (error) => b.refusal(at(error)),
     raise: (...checks) => b.raise(...checks.map(([when, error]): Check => [when, at(error)])),
@@ -56,7 +58,7 @@ function underParents(b: Builder, parents: WrittenRows, children: readonly Child
     const part = id.indexOf(value as string);
     if (part < 0) return b.param(value);
     const index = isShared ? parentIndex : `(${b.param(`{${indexes}}`)}::int[])[${ROW_NUMBER}]`;
-    return `(${keysOf(parents.variable)} -> ${index} ->> ${part})`;
+    return `(${keysOf(parents.variable)} -> ${index} ->> ${part})::${sqlType(fieldAt(parents.key, part).type)}`;
   };
   const value: Builder['value'] = (given, type) =>
     id.includes(given as string) ? `${param(given)}::${sqlType(type)}` : b.value(given, type);

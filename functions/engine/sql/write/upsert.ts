@@ -95,7 +95,7 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): Outcome {
   const links = (row = aliasRow(b, 'probe')): string => matching(b, link, where, row);
   lockLink(b, link, id);
   const checks = [...data.values.keys()].some((field) => !link.ends.includes(field)) ? atMostOne(table) : [];
-  const updated = updateRows(b, {
+  const update = {
     ...table,
     where,
     shape: 'probe',
@@ -103,7 +103,9 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): Outcome {
     routeKeys: link.ends,
     onlyIfDifferent: true,
     checks,
-  });
+  } as const;
+  // A nested link has no values unless a hook gave it some, and a body may hold a thousand.
+  const updated = b.isNested && data.values.size === 0 ? [] : [updateRows(b, update)];
   const keyed = linkKeys(b, link, keysFrom(b, { resource, id }, link.onward.to, link.onward.from));
   const created = insertIf(b, `not exists(select ${links()})`, { ...table, ...keyed }, data);
   const answer = (): Answer => {
@@ -112,5 +114,5 @@ export function linking(b: Builder, query: Write<'link' | 'unlink'>): Outcome {
     const body = `coalesce((select ${shownJson(b, link.resource, row)} ${links(row)} order by ${order} limit 1), '{}')`;
     return { body, tag: OF_BODY };
   };
-  return { writes: [updated, created], isRow: true, answer };
+  return { writes: [...updated, created], isRow: true, answer };
 }
