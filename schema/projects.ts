@@ -1,5 +1,6 @@
 import { sql } from 'drizzle-orm';
 import { check, index, integer, numeric, pgTable, primaryKey, timestamp, varchar } from 'drizzle-orm/pg-core';
+import { searchIndex } from 'rowgate';
 import { users } from './accounts.ts';
 
 /** One row puts a member on an owner's team. */
@@ -29,7 +30,11 @@ export const projects = pgTable(
       .notNull()
       .references(() => users.id, { onDelete: 'cascade' }),
   },
-  (t) => [index('projects_owner_idx').on(t.ownerId, t.id), check('projects_balance_check', sql`${t.balance} >= 0`)],
+  (t) => [
+    index('projects_owner_idx').on(t.ownerId, t.id),
+    searchIndex('projects_search_idx', { fields: [t.name] }),
+    check('projects_balance_check', sql`${t.balance} >= 0`),
+  ],
 );
 
 export const transfers = pgTable(

@@ -13,7 +13,12 @@ export const resources = defineResources(schema, {
     },
   },
   teams: { defaults: { ownerId: caller.id } },
-  projects: { defaults: { ownerId: caller.id }, validate: { name } },
+  projects: {
+    defaults: { ownerId: caller.id },
+    validate: { name },
+    search: { fields: ['name'] },
+    computed: { transferCount: { count: 'transfers' } },
+  },
   locations: { validate: { name } },
   products: { validate: { name } },
 });

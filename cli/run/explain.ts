@@ -33,7 +33,9 @@ function parseQuestion(engine: Engine, action: string, object: string, id: strin
   const fieldName = rest.join('.');
   const field =
     rest.length > 0
-      ? (resource.fields.get(fieldName) ?? unknown('field', fieldName, resource.fields.keys()))
+      ? (resource.fields.get(fieldName) ??
+        resource.computed.get(fieldName) ??
+        unknown('field', fieldName, [...resource.fields.keys(), ...resource.computed.keys()]))
       : undefined;
   if (field?.hidden) throw new Error(`${quote(object)} is hidden, so no request can reach it.`);
   const actions = field ? FIELD_ACTIONS : (engine.actions.get(resource) ?? []);

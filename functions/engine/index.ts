@@ -12,6 +12,7 @@ export type { Limits } from './limits.ts';
 export { type Caller, caller } from './model/caller.ts';
 export { Decimal } from './model/decimal.ts';
 export { idempotencyKeysTable, policyTables, roleAssignmentsTable } from './model/engine-tables.ts';
-export type { Data, Filter, Found, Id, ResourceName, Roles, Row, Where } from './model/row-types.ts';
+export type { Filter, Found, GroupFilter } from './model/filter-types.ts';
+export type { Data, Id, ResourceName, Roles, Row, Where } from './model/row-types.ts';
 export { searchIndex } from './model/search.ts';
 export type { Changes, NewRow, RowChanges } from './model/write-types.ts';

@@ -33,8 +33,11 @@ function operationsAt(routes, method, path) {
 
 /** Gives a function that throws if a response is not as documented. Its `path` is below the API's root. */
 export function createResponseCheck(document) {
+  const strict = { ...document.components, schemas: { ...document.components.schemas, 'api.group': false } };
   const ajv = addFormats(new Ajv2020({ strict: false, inlineRefs: false, code: { optimize: false } }));
   ajv.addSchema({ paths: document.paths, components: document.components }, 'api', undefined, false);
+  // A group may have any keys, so it would pass for every row.
+  ajv.addSchema({ paths: document.paths, components: strict }, 'rows', undefined, false);
   const routes = Object.entries(document.paths).map(([template, item]) => ({
     template,
     item,
@@ -43,12 +46,15 @@ export function createResponseCheck(document) {
   routes.sort((a, b) => a.template.split('{').length - b.template.split('{').length);
   const at = (parts) => parts.reduce((node, key) => node?.[key], document);
 
-  function problemWith(place, method, { headers, text }) {
+  function problemWith(place, method, { headers, text, isGrouped }) {
     const { content } = at(place);
     if (method === 'head') return undefined;
     if (!content) return text === '' ? undefined : 'it should have no body';
+    if (headers.get('content-type')?.startsWith('text/csv')) return content['text/csv'] ? undefined : 'it is CSV';
     if (!headers.get('content-type')?.startsWith('application/json')) return 'it is not JSON';
-    const validate = ajv.getSchema(`api#/${pointer([...place, 'content', 'application/json', 'schema']).join('/')}`);
+    const validate = ajv.getSchema(
+      `${isGrouped ? 'api' : 'rows'}#/${pointer([...place, 'content', 'application/json', 'schema']).join('/')}`,
+    );
     return validate(JSON.parse(text)) ? undefined : JSON.stringify(validate.errors.slice(0, 3));
   }
 

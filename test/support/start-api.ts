@@ -56,7 +56,8 @@ export async function startApi(options: ApiOptions = {}): Promise<TestApi> {
       const root = segments.slice(0, depth).join('/');
       if (!checks.has(root)) checks.set(root, checkAt(api, root));
       const found = await checks.get(root);
-      if (found) return found(method, `/${segments.slice(depth).join('/')}`, response);
+      const isGrouped = /groupBy|aggregate/.test(target);
+      if (found) return found(method, `/${segments.slice(depth).join('/')}`, { ...response, isGrouped });
     }
   }
 

@@ -146,7 +146,7 @@ export function buildMatrix(
       );
     return [
       ...[...standard, ...own].map((action) => row(resource, action)),
-      ...visibleFields(resource)
+      ...[...visibleFields(resource), ...resource.computed.values()]
         .sort(byName)
         .flatMap((field) => ruled(field).map((action) => row(resource, action, field))),
     ];

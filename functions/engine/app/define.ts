@@ -1,6 +1,6 @@
 // Functions that only give an app's declarations their types.
 import type { ZodType } from 'zod';
-import type { ResourceName, Roles } from '../model/row-types.ts';
+import type { DeclaresComputed, ResourceName, Roles } from '../model/row-types.ts';
 import type { MethodDefinition, MethodOutput, MethodShape, Resources, Verb } from './types.ts';
 
 /**
@@ -19,8 +19,13 @@ export function defineRoles<S>(_schema: S, roles: NoInfer<Roles<S>>): Roles<S> {
  * @example
  * export const resources = defineResources(schema, { projects: { defaults: { ownerId: caller.id } } });
  */
-export function defineResources<S>(_schema: S, resources: NoInfer<Resources<S>>): Resources<S> {
-  return resources;
+export function defineResources<S, const C = unknown>(
+  _schema: S,
+  resources: NoInfer<Resources<S> & Record<Exclude<keyof C, ResourceName<S>>, never>> & {
+    readonly [N in keyof C]: { readonly computed?: C[N] } | undefined;
+  },
+): Resources<S> & DeclaresComputed<C> {
+  return resources as Resources<S>;
 }
 
 /**

@@ -3,8 +3,9 @@
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { Model } from '../model/resource.ts';
+import { splitTotal } from '../query/cursor.ts';
 import { parseAnswer } from '../query/parse-answer.ts';
-import { parseFilter } from '../query/parse-filter.ts';
+import { ofRows, parseFilter } from '../query/parse-filter.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
 import { startParsing } from '../query/parse-state.ts';
 import { parseGivenId } from '../query/parse-value.ts';
@@ -16,14 +17,17 @@ import type { Usage } from '../run/usage.ts';
 import { decodeRows } from './decode-rows.ts';
 
 /** What a repository call gives the app's code. */
-export function resultValue(query: Query<unknown>, { body }: Result): unknown {
+export function resultValue(query: Query<unknown>, { body, meta }: Result): unknown {
   if (body === null) return null;
   const value = parseTrustedJson(body) as Record<string, unknown>;
   const { kind } = query;
   if (kind === 'exists') return value.exists;
   if (kind === 'count' || kind === 'delete' || kind === 'unlink' || (kind === 'update' && query.where))
     return value.count;
-  return decodeRows((kind === 'link' && linkAt(query)?.resource) || query.resource, value);
+  const resource = (kind === 'link' && linkAt(query)?.resource) || query.resource;
+  const rows = decodeRows(resource, value, 'selection' in query ? query.selection : undefined);
+  const { total } = splitTotal(query, meta);
+  return total === undefined ? rows : { rows, total: Number(total) };
 }
 
 export interface RepositoryOptions {
@@ -57,8 +61,9 @@ function repositoryAt(source: RowSource, options: RepositoryOptions): object {
       });
   const shared = {
     find: method((filter) => ({ ...source, kind: 'list', selection: selection(filter) })),
-    findOne: method((filter) => ({ ...source, kind: 'one', selection: selection(filter) })),
-    findById: method((id, filter) => ({ ...at(id), kind: 'one', selection: selection(filter) })),
+    findAndCount: method((filter) => ({ ...source, kind: 'list', selection: selection(filter), counted: true })),
+    findOne: method((filter) => ({ ...source, kind: 'one', selection: ofRows(selection(filter)) })),
+    findById: method((id, filter) => ({ ...at(id), kind: 'one', selection: ofRows(selection(filter)) })),
     exists: method((id) => ({ ...at(id), kind: 'exists', where: where(undefined) })),
     count: method((input) => ({ ...source, kind: 'count', where: where(input) })),
     create: method((data, filter) => {

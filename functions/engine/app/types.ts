@@ -1,21 +1,12 @@
 // What an app's own code sees: repositories, hooks and remote methods. Nothing here exists at run time.
+
 import type { SQLWrapper } from 'drizzle-orm';
 import type { output, ZodType } from 'zod';
 import type { Env } from '../db/connect.ts';
 import type { Caller, CallerValue } from '../model/caller.ts';
-import type {
-  Data,
-  FieldName,
-  Filter,
-  Found,
-  Id,
-  RelationName,
-  ResourceName,
-  Row,
-  Strict,
-  TargetName,
-  Where,
-} from '../model/row-types.ts';
+import type { Checked, CheckedList, Filter, Found, ListFilter, NoFilter } from '../model/filter-types.ts';
+import type { Data, FieldName, Id, RelationName, ResourceName, Row, TargetName, Where } from '../model/row-types.ts';
+import type { SearchOptions } from '../model/search.ts';
 import type { AnswerFilter, Changes, CheckedAnswer, NewRow, RowChanges } from '../model/write-types.ts';
 import type { StatementBuilder } from '../sql/from-drizzle.ts';
 
@@ -29,12 +20,14 @@ export interface Planned<T = unknown> {
 /** `run` calls go to the database at once. `plan` calls only describe a statement. */
 export type Mode = 'run' | 'plan';
 type Outcome<M extends Mode, T> = M extends 'run' ? Promise<T> : Planned<T>;
-type Checked<S, N, F> = F & NoInfer<Strict<F, Filter<S, N>>>;
-type NoFilter = Record<never, never>;
 
 interface Reads<S, N, M extends Mode> {
   /** Without a `limit`, more rows than fit a page is an error. */
-  find<const F extends Filter<S, N> = NoFilter>(filter?: Checked<S, N, F>): Outcome<M, Found<S, N, F>[]>;
+  find<const F extends ListFilter<S, N> = NoFilter>(filter?: CheckedList<S, N, F>): Outcome<M, Found<S, N, F>[]>;
+  /** The same, with how many rows match whatever the `limit` and `skip`. */
+  findAndCount<const F extends ListFilter<S, N> = NoFilter>(
+    filter?: CheckedList<S, N, F>,
+  ): Outcome<M, { rows: Found<S, N, F>[]; total: number }>;
   findOne<const F extends Filter<S, N> = NoFilter>(filter?: Checked<S, N, F>): Outcome<M, Found<S, N, F> | null>;
   findById<const F extends Filter<S, N> = NoFilter>(
     id: Id,
@@ -125,6 +118,19 @@ export interface Hooks<S, N> {
 
 type Defaults<S, N> = { readonly [F in keyof Data<S, N>]?: Data<S, N>[F] | CallerValue };
 
+type ComputedOver<R extends string, Field extends string> =
+  | { readonly count: R }
+  | { readonly exists: R }
+  | { readonly sum: `${R}.${Field}` }
+  | { readonly min: `${R}.${Field}` }
+  | { readonly max: `${R}.${Field}` };
+
+type ComputedField<S, N> = {
+  [R in RelationName<S, N>]: ComputedOver<R, FieldName<S, TargetName<S, N, R>>> & {
+    readonly where?: Where<S, TargetName<S, N, R>, CallerValue>;
+  };
+}[RelationName<S, N>];
+
 export interface ResourceOptions<S, N> {
   /** The URL segment. Default: the resource's name. */
   readonly path?: string;
@@ -146,6 +152,15 @@ export interface ResourceOptions<S, N> {
   readonly createWith?: {
     readonly [R in RelationName<S, N>]?: Defaults<S, TargetName<S, N, R>> | readonly Defaults<S, TargetName<S, N, R>>[];
   };
+  /**
+   * Fields that sum up the related rows which the caller may read.
+   *
+   * @example
+   * computed: { noteCount: { count: 'notes' }, starred: { exists: 'stars', where: { userId: caller.id } } }
+   */
+  readonly computed?: Readonly<Record<string, ComputedField<S, N>>>;
+  /** The text that the filter key `search` looks in. `searchIndex` declares its index. */
+  readonly search?: SearchOptions<FieldName<S, N>>;
   /** Run after the check of the column's type, on values that are not null. */
   readonly validate?: { readonly [F in FieldName<S, N>]?: ZodType };
   readonly hooks?: Hooks<S, N>;

@@ -54,8 +54,13 @@ function sharedCalls(send: Send, base: string) {
     (await send({ ...options, method, path: base + below, body })).value;
   const write = (method: string, below: string, body: unknown, { filter, ...options }: WriteOptions = {}) =>
     ask(method, below + filterQuery(filter), options, body);
-  const pages = (filter?: AnyFilter, options?: CallOptions) =>
-    followPages(send, { ...options, method: 'GET', path: base, query: filterQuery(filter) });
+  const list = (filter?: AnyFilter, options?: CallOptions): Sent => ({
+    ...options,
+    method: 'GET',
+    path: base,
+    query: filterQuery(filter),
+  });
+  const pages = (filter?: AnyFilter, options?: CallOptions) => followPages(send, list(filter, options));
   const calls = {
     pages,
     async find(filter?: AnyFilter, options?: CallOptions) {
@@ -66,6 +71,17 @@ function sharedCalls(send: Send, base: string) {
       }
       return found.flat();
     },
+    async findAndCount(filter?: AnyFilter, options?: CallOptions) {
+      const first = list(filter, options);
+      const { value, next, total } = await send({ ...first, headers: { ...first.headers, Prefer: 'count=exact' } });
+      if (!total) throw new TypeError('The response has no `X-Total-Count`. A proxy or CORS rule may have hidden it.');
+      const pages = [value];
+      if (next && !filter?.limit)
+        for await (const page of followPages(send, { ...first, query: next })) pages.push(page);
+      return { rows: pages.flat(), total: Number(total) };
+    },
+    csv: async (filter?: AnyFilter, options?: CallOptions) =>
+      (await send({ ...list(filter, options), isCsv: true })).value,
     findById: async (id: Id, filter?: AnyFilter, options?: CallOptions) =>
       ask('GET', `/${segment(id)}${filterQuery(filter)}`, options).catch(orNull),
     count: async (where: unknown = {}, options?: CallOptions) =>

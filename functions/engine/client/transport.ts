@@ -25,12 +25,15 @@ export interface Sent extends CallOptions {
   /** With its `?`. */
   readonly query?: string;
   readonly body?: unknown;
+  /** The value is the response's bytes, as they arrive. */
+  readonly isCsv?: boolean;
 }
 
 export interface Received {
   readonly value: unknown;
   /** The query string of the next page. The link's own origin is never trusted with the token. */
-  readonly next: string | undefined;
+  readonly next?: string | undefined;
+  readonly total?: string | null;
 }
 
 export type Send = (request: Sent) => Promise<Received>;
@@ -79,22 +82,26 @@ function nextIn(link: string | null | undefined): string | undefined {
 
 function unwrap({ status, body, headers }: Wrapped, outer: Response): Received {
   if (status >= 300) throw new RequestError(new Response(null, { status, headers: outer.headers }), '');
-  return { value: status === 204 ? undefined : body, next: nextIn(headers?.Link) };
+  const total = outer.headers.get('X-Total-Count');
+  return { value: status === 204 ? undefined : body, next: nextIn(headers?.Link), total };
 }
 
 export function createTransport({ url, token, retries = 2, fetch: own }: TransportOptions): Send {
   const root = url.replace(/\/+$/, '');
 
-  async function attempt(target: string, init: RequestInit, isWrapped: boolean): Promise<Received> {
+  async function attempt(target: string, init: RequestInit, isWrapped: boolean, isCsv = false): Promise<Received> {
     const response = await (own ?? fetch)(target, init);
+    const { headers } = response;
+    if (isCsv && response.ok && headers.get('Content-Type')?.includes('csv')) return { value: response.body };
     const text = await response.text();
-    const isJson = response.headers.get('Content-Type')?.includes('json');
-    if (!response.ok || (text !== '' && !isJson)) throw new RequestError(response, text);
+    const isJson = headers.get('Content-Type')?.includes('json');
+    if (!response.ok || isCsv || (text !== '' && !isJson)) throw new RequestError(response, text);
     const value = text === '' ? undefined : parseExact(text);
-    return isWrapped ? unwrap(value as Wrapped, response) : { value, next: nextIn(response.headers.get('Link')) };
+    if (isWrapped) return unwrap(value as Wrapped, response);
+    return { value, next: nextIn(headers.get('Link')), total: headers.get('X-Total-Count') };
   }
 
-  return async ({ method, path, query = '', body, signal, idempotencyKey, headers: given }) => {
+  return async ({ method, path, query = '', body, isCsv, signal, idempotencyKey, headers: given }) => {
     const url = root + path + query;
     // Measured as it is sent, with its escapes. In a browser the root may be relative.
     const isLong =
@@ -103,6 +110,7 @@ export function createTransport({ url, token, retries = 2, fetch: own }: Transpo
     const headers = new Headers(given);
     const bearer = typeof token === 'function' ? await token() : token;
     if (bearer) headers.set('Authorization', `Bearer ${bearer}`);
+    if (isCsv) headers.set('Accept', 'text/csv');
     if (sent !== undefined) headers.set('Content-Type', 'application/json');
     if (idempotencyKey !== undefined) headers.set('Idempotency-Key', idempotencyKey);
     const addsKey = method !== 'GET' && Boolean(bearer) && retries > 0 && !headers.has('Idempotency-Key');
@@ -116,7 +124,7 @@ export function createTransport({ url, token, retries = 2, fetch: own }: Transpo
 
     for (let turn = 0; ; turn++) {
       try {
-        return await attempt(isLong ? `${root}/batch` : url, init, isLong);
+        return await attempt(isLong ? `${root}/batch` : url, init, isLong, isCsv);
       } catch (error) {
         signal?.throwIfAborted();
         // A route that refuses the key has done nothing. It gets the request once, without one.

@@ -1,18 +1,9 @@
 // The client's types, from an app's schema and methods. Nothing here exists at run time.
+
 import type { input, output, ZodType } from 'zod';
 import type { Decimal } from '../model/decimal.ts';
-import type {
-  Data,
-  Filter,
-  Found,
-  IsMany,
-  RelationName,
-  ResourceName,
-  Row,
-  Strict,
-  TargetName,
-  Where,
-} from '../model/row-types.ts';
+import type { Checked, CheckedList, Filter, Found, ListFilter, NoFilter } from '../model/filter-types.ts';
+import type { Data, IsMany, RelationName, ResourceName, Row, TargetName, Where } from '../model/row-types.ts';
 import type { AnswerFilter, Changes, CheckedAnswer, NewRow, RowChanges } from '../model/write-types.ts';
 import type { CallOptions } from './transport.ts';
 
@@ -22,9 +13,6 @@ export type Exact = number | string;
 /** A primary key: its value, or the parts of a composite one in key order. */
 export type Id = string | number | bigint | readonly (string | number | bigint)[];
 
-type Checked<S, N, F> = F & NoInfer<Strict<F, Filter<S, N>>>;
-type NoFilter = Record<never, never>;
-
 interface WriteOptions<S, N, F> extends CallOptions {
   /** Shapes the answer with `fields` and `include`. */
   readonly filter?: CheckedAnswer<S, N, F>;
@@ -33,13 +21,23 @@ interface WriteOptions<S, N, F> extends CallOptions {
 /** What a resource and a relation's rows have in common. */
 export interface Rows<S, N> {
   /** Without a `limit`, follows the pages to the end. */
-  find<const F extends Filter<S, N> = NoFilter>(
-    filter?: Checked<S, N, F>,
+  find<const F extends ListFilter<S, N> = NoFilter>(
+    filter?: CheckedList<S, N, F>,
     options?: CallOptions,
   ): Promise<Found<S, N, F, Exact>[]>;
+  /** The same, with how many rows match whatever the `limit` and `skip`. */
+  findAndCount<const F extends ListFilter<S, N> = NoFilter>(
+    filter?: CheckedList<S, N, F>,
+    options?: CallOptions,
+  ): Promise<{ rows: Found<S, N, F, Exact>[]; total: number }>;
+  /** All the pages as CSV, in UTF-8. Reading the stream fails if it was broken off. */
+  csv<const F extends ListFilter<S, N> = NoFilter>(
+    filter?: CheckedList<S, N, F>,
+    options?: CallOptions,
+  ): Promise<ReadableStream<Uint8Array>>;
   /** Each page in turn, of `limit` rows, fetched when it is asked for. */
-  pages<const F extends Filter<S, N> = NoFilter>(
-    filter?: Checked<S, N, F>,
+  pages<const F extends ListFilter<S, N> = NoFilter>(
+    filter?: CheckedList<S, N, F>,
     options?: CallOptions,
   ): AsyncGenerator<Found<S, N, F, Exact>[], void>;
   findById<const F extends Filter<S, N> = NoFilter>(

@@ -7,6 +7,9 @@ import { requestIdOf } from './request-id.ts';
 const EXPOSED = [
   'ETag',
   'Link',
+  'X-Total-Count',
+  'Preference-Applied',
+  'Content-Disposition',
   'Retry-After',
   'X-Request-Id',
   'Idempotent-Replayed',

@@ -20,7 +20,7 @@ import type { Router } from './router.ts';
 import { runRequest, runRoute } from './run-request.ts';
 
 const KEYS = ['method', 'path', 'body', 'headers'];
-const HEADERS = ['if-match', 'if-none-match', 'content-type', 'accept'];
+const HEADERS = ['if-match', 'if-none-match', 'prefer', 'content-type', 'accept'];
 
 function invalid(problem: string): ApiError {
   return new ApiError('INVALID_BODY', `${problem} A batch is an array of {method, path, body?, headers?}.`);
@@ -31,7 +31,7 @@ function headersOf(headers: unknown): Map<string, string> {
   const entries = Object.entries(headers).map(([name, value]): [string, string] => {
     if (HEADERS.includes(name.toLowerCase()) && typeof value === 'string') return [name.toLowerCase(), value];
     throw invalid(
-      `A request in a batch takes only \`If-Match\` and \`If-None-Match\`, as text, and not ${quote(name)}.`,
+      `A request in a batch takes only \`If-Match\`, \`If-None-Match\` and \`Prefer\`, as text, and not ${quote(name)}.`,
     );
   });
   return new Map(entries);
@@ -77,7 +77,9 @@ function notStatements({ template }: Route): ApiError {
 
 function parseItem(state: RequestState, route: Route, request: HttpRequest): ParsedRequest {
   if (!('parse' in route)) throw notStatements(route);
-  const parsed = route.parse(state, request);
+  // Its answer is a part of the batch's JSON, whatever it accepts.
+  const header = (name: string): string | undefined => (name === 'Accept' ? undefined : request.header(name));
+  const parsed = route.parse(state, { ...request, header });
   return request.method === 'HEAD'
     ? { ...parsed, respond: (results) => ({ status: parsed.respond(results).status }) }
     : parsed;
@@ -85,7 +87,8 @@ function parseItem(state: RequestState, route: Route, request: HttpRequest): Par
 
 function itemJson({ status, body = 'null', headers }: HttpResponse): string {
   // A list that was cut at its page has to say so.
-  return `{"status":${status},"body":${body}${headers?.Link ? `,"headers":${JSON.stringify(headers)}` : ''}}`;
+  const isTold = headers?.Link ?? headers?.['X-Total-Count'];
+  return `{"status":${status},"body":${body}${isTold ? `,"headers":${JSON.stringify(headers)}` : ''}}`;
 }
 
 /** Runs a request as if it had come by itself, with the outer request's headers. */
@@ -104,8 +107,9 @@ async function runAlone(
     header: (name) => item.header(name) ?? outer.header(name),
   };
   const response = await runRoute(state, route, request);
+  if (response.stream && item.method !== 'HEAD') return response;
   // A link is as long as the request, so it goes in the body alone.
-  const { Link: _, ...headers } = response.headers ?? {};
+  const { Link: _, ...headers } = (!response.stream && response.headers) || {};
   return { status: 200, headers, body: itemJson(item.method === 'HEAD' ? { status: response.status } : response) };
 }
 

@@ -4,13 +4,14 @@ import { ApiError } from '../errors.ts';
 import { isPlainObject } from '../model/validators.ts';
 import { parseAnswer } from '../query/parse-answer.ts';
 import { rowFromForm } from '../query/parse-body.ts';
-import { parseFilter } from '../query/parse-filter.ts';
+import { ofRows, parseFilter } from '../query/parse-filter.ts';
 import { type ParseState, startParsing } from '../query/parse-state.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { linkAt } from '../query/row-source.ts';
 import type { Condition, Query, RowSource, Selection } from '../query/tree.ts';
 import type { Result } from '../run/commit.ts';
 import type { RequestState } from '../run/state.ts';
+import { prefersCsv, prefersTotal } from './preferences.ts';
 import { afterInFilter, respondWith, tagsIn } from './respond.ts';
 import {
   type HttpRequest,
@@ -20,6 +21,7 @@ import {
   refuseUnknownParameters,
 } from './route.ts';
 import { type Endpoint, TAKE_FILTER } from './route-table.ts';
+import { streamCsv } from './stream-csv.ts';
 
 const TAKE_WHERE: readonly Endpoint[] = ['updateAll', 'upsertWithWhere', 'deleteAll'];
 const TAKE_IF_MATCH: readonly Endpoint[] = ['update', 'replace', 'delete'];
@@ -59,13 +61,15 @@ function queryOf(
   const ifMatch = tagsIn(request.header('If-Match'))?.map((tag) => tag.replace(/-.*/, ''));
   const answer = TAKE_FILTER.includes(endpoint) ? parseAnswer(source.resource, request.parameters.filter, parsing) : {};
   switch (endpoint) {
-    case 'find':
-      return { ...source, kind: 'list', selection: selectionOf(source, request, parsing), paged: true };
+    case 'find': {
+      const selection = selectionOf(source, request, { ...parsing, streamed: prefersCsv(request) });
+      return { ...source, kind: 'list', selection, paged: true, counted: prefersTotal(request) };
+    }
     case 'findOne':
-      return { ...source, kind: 'one', selection: selectionOf(source, request, parsing) };
+      return { ...source, kind: 'one', selection: ofRows(selectionOf(source, request, parsing)) };
     case 'count':
     case 'exists':
-      return { ...source, kind: endpoint, where: selectionOf(source, request, parsing).where };
+      return { ...source, kind: endpoint, where: ofRows(selectionOf(source, request, parsing)).where };
     case 'create': {
       const many = Array.isArray(body) && source.parent?.relation.many !== false;
       return { ...source, ...answer, kind: 'create', rows: many ? body : [body], many };
@@ -115,6 +119,7 @@ export function parseGenerated(
   const query = queryOf(state, endpoint, source, request);
   return {
     queries: [query],
+    ...(query.kind === 'list' && prefersCsv(request) && { stream: () => streamCsv(state, query) }),
     respond: ([result]) =>
       method === 'DELETE' && source.parent
         ? NO_CONTENT

@@ -67,7 +67,7 @@ export async function handleRequest(engine: Engine, route: Route | Error, raw: R
     response = respondWithFailure(logFields, error);
     await discardBody(raw, engine.limits);
   }
-  const { status, body } = response;
+  const { status, body, stream } = response;
   const headers: Record<string, string> = {
     // `private` keeps one caller's rows out of shared caches. `no-cache` has their own ask again, which an ETag makes cheap.
     'Cache-Control': isSafe(raw.method) && status < 400 ? 'private, no-cache' : 'no-store',
@@ -77,5 +77,5 @@ export async function handleRequest(engine: Engine, route: Route | Error, raw: R
     ...(body !== undefined && { 'Content-Type': 'application/json; charset=utf-8' }),
     ...response.headers,
   };
-  return new Response(body, { status, headers });
+  return new Response(stream ?? body, { status, headers });
 }

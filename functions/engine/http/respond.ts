@@ -2,7 +2,7 @@
 
 import type { Limits } from '../limits.ts';
 import { isPlainObject } from '../model/validators.ts';
-import { nextCursor } from '../query/cursor.ts';
+import { nextCursor, splitTotal } from '../query/cursor.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
 import { pairsOf } from '../query/parse-query-string.ts';
 import { missing } from '../query/row-source.ts';
@@ -44,6 +44,10 @@ export const afterInFilter: NextPage = (queryString, cursor) => {
 export const afterAsParameter: NextPage = (queryString, cursor) =>
   [...keep(queryString, /^after$/), `after=${cursor}`].join('&');
 
+export function totalHeaders(total: string | undefined): Record<string, string> {
+  return total === undefined ? {} : { 'X-Total-Count': total, 'Preference-Applied': 'count=exact' };
+}
+
 export function respondWith(
   limits: Limits,
   request: HttpRequest,
@@ -54,12 +58,10 @@ export function respondWith(
   if (body === null) throw missing(query);
   if (meta === null) return { status: 200, body };
   if (query.kind === 'list') {
-    const cursor = nextCursor(query.selection, meta, query.selection.limit ?? limits.pageRows);
-    return {
-      status: 200,
-      body,
-      headers: { Link: `<${request.address}?${next(request.queryString, cursor)}>; rel="next"` },
-    };
+    const { total, last } = splitTotal(query, meta);
+    const cursor = last && nextCursor(query.selection, last, query.selection.limit ?? limits.pageRows);
+    const link = cursor && { Link: `<${request.address}?${next(request.queryString, cursor)}>; rel="next"` };
+    return { status: 200, body, headers: { ...link, ...totalHeaders(total) } };
   }
   const headers = { ETag: `"${meta}"` };
   const cached = isSafe(request.method) ? tagsIn(request.header('If-None-Match')) : undefined;

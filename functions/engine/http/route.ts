@@ -24,6 +24,8 @@ export interface HttpResponse {
   readonly status: number;
   /** JSON text. */
   readonly body?: string;
+  /** In place of a body. */
+  readonly stream?: ReadableStream<Uint8Array>;
   readonly headers?: Readonly<Record<string, string>>;
 }
 
@@ -31,6 +33,8 @@ export interface HttpResponse {
 export interface ParsedRequest {
   readonly queries: readonly AnyQuery[];
   respond(results: readonly Result[]): HttpResponse;
+  /** Takes the place of both, for a response that is read a page at a time. */
+  stream?(): Promise<HttpResponse>;
 }
 
 export type Route = {

@@ -19,6 +19,7 @@ export async function runRequest(
   request: HttpRequest,
   parsed: ParsedRequest,
 ): Promise<HttpResponse> {
+  if (parsed.stream) return parsed.stream();
   const header = idempotencyKey(request);
   const identity = (): unknown[] => [
     request.method,

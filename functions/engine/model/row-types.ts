@@ -1,4 +1,4 @@
-// The types of rows, filters and relations, derived from a schema. Nothing here exists at run time.
+// The types of rows, conditions and relations, derived from a schema. Nothing here exists at run time.
 import type { Table, View } from 'drizzle-orm';
 import type { CallerValue } from './caller.ts';
 import type { Decimal } from './decimal.ts';
@@ -63,6 +63,31 @@ type Wire<Column, Exact, Time> = Column extends {
 /** A row as a repository gives it. A field that the policy withholds is absent at run time. */
 export type Row<S, N, Exact = Decimal> = { [F in keyof Columns<S, N>]: Wire<Columns<S, N>[F], Exact, string> };
 
+/** What `defineResources` adds to its result's type. A schema's type that holds that result has its computed fields. */
+export interface DeclaresComputed<C> {
+  readonly '~computed'?: C;
+}
+
+type AllComputed<S> = {
+  [K in keyof S]: '~computed' extends keyof S[K] ? NonNullable<S[K]['~computed']> : never;
+}[keyof S];
+type ComputedIn<All, N> = [All] extends [never] ? unknown : N extends keyof All ? All[N] : unknown;
+type Computed<S, N> = ComputedIn<AllComputed<S>, N>;
+
+export type ComputedName<S, N> = keyof Computed<S, N> & string;
+
+type RelatedValue<S, N, Path, Exact> = Path extends `${infer R}.${infer F}`
+  ? Row<S, TargetName<S, N, R>, Exact>[F & FieldName<S, TargetName<S, N, R>>] | null
+  : never;
+
+export type ComputedRow<S, N, Exact> = {
+  [C in ComputedName<S, N>]: Computed<S, N>[C] extends { sum: infer P } | { min: infer P } | { max: infer P }
+    ? RelatedValue<S, N, P, Exact>
+    : Computed<S, N>[C] extends { exists: unknown }
+      ? boolean
+      : number;
+};
+
 type Input<S, N> = {
   [F in keyof Columns<S, N>]: Wire<Columns<S, N>[F], Decimal | number | bigint | string, string | Date>;
 };
@@ -97,7 +122,7 @@ interface Operators<T, Extra> {
 }
 
 /** A place inside a JSON field, such as `settings.theme`. */
-type JsonPath<S, N> = {
+export type JsonPath<S, N> = {
   [F in FieldName<S, N>]: Columns<S, N>[F] extends { _: { dataType: 'object json' } } ? `${F}.${string}` : never;
 }[FieldName<S, N>];
 
@@ -107,6 +132,10 @@ export type Where<S, N, Extra = never> = {
     | Extra
     | (string extends Input<S, N>[F] ? RegExp : never)
     | Operators<NonNullable<Input<S, N>[F]>, Extra>;
+} & {
+  [C in ComputedName<S, N>]?:
+    | ComputedRow<S, N, Decimal | number | bigint | string>[C]
+    | Operators<NonNullable<ComputedRow<S, N, Decimal | number | bigint | string>[C]>, never>;
 } & { [R in RelationName<S, N>]?: Where<S, TargetName<S, N, R>, Extra> } & { [P in JsonPath<S, N>]?: unknown } & {
   and?: readonly Where<S, N, Extra>[];
   or?: readonly Where<S, N, Extra>[];
@@ -115,82 +144,3 @@ export type Where<S, N, Extra = never> = {
 
 /** Row roles by resource: filters in which `caller.id` and `caller.claim()` may stand for values. */
 export type Roles<S> = { [N in ResourceName<S>]?: Record<`$${string}`, Where<S, N, CallerValue>> };
-
-type Order<S, N> = FieldName<S, N> | JsonPath<S, N> | `${FieldName<S, N>} ${'asc' | 'desc' | 'ASC' | 'DESC'}`;
-
-type IncludeItem<S, N> =
-  | RelationName<S, N>
-  | { [R in RelationName<S, N>]: { relation: R; scope?: Filter<S, TargetName<S, N, R>> } }[RelationName<S, N>]
-  | ({ [R in RelationName<S, N>]?: true | Include<S, TargetName<S, N, R>> } & { relation?: never; scope?: never });
-
-export type Include<S, N> = [RelationName<S, N>] extends [never]
-  ? never
-  : IncludeItem<S, N> | readonly IncludeItem<S, N>[];
-
-export interface Filter<S, N> {
-  where?: Where<S, N>;
-  order?: Order<S, N> | readonly Order<S, N>[];
-  limit?: number;
-  skip?: number;
-  /** The cursor from a `Link` header. */
-  after?: string;
-  fields?: FieldName<S, N> | readonly FieldName<S, N>[] | { [F in FieldName<S, N>]?: boolean };
-  include?: Include<S, N>;
-}
-
-type KeysSetTo<T, Value> = { [K in keyof T]: T[K] extends Value ? K : never }[keyof T];
-
-type Picked<T, Fields> = [Fields] extends [string]
-  ? Pick<T, Fields & keyof T>
-  : Fields extends readonly (infer Name)[]
-    ? Pick<T, Name & keyof T>
-    : [KeysSetTo<Fields, true>] extends [never]
-      ? Omit<T, KeysSetTo<Fields, false>>
-      : Pick<T, KeysSetTo<Fields, true> & keyof T>;
-
-/** Each included relation as `[name, its filter]`. */
-type Scopes<I> = I extends string
-  ? [I, unknown]
-  : I extends readonly (infer Item)[]
-    ? Scopes<Item>
-    : I extends { relation: infer R extends string }
-      ? [R, I extends { scope: infer Scope } ? Scope : unknown]
-      : { [R in keyof I]: [R, I[R] extends true ? unknown : { include: I[R] }] }[keyof I];
-
-type Included<S, N, I, Exact> = {
-  [Pair in Scopes<I> as Pair extends [infer R extends string, unknown] ? R : never]: Pair extends [infer R, infer Scope]
-    ? IsMany<S, N, R> extends true
-      ? Found<S, TargetName<S, N, R>, Scope, Exact>[]
-      : Found<S, TargetName<S, N, R>, Scope, Exact> | null
-    : never;
-};
-
-/** A row shaped by a filter's `fields` and `include`. */
-export type Found<S, N, F, Exact = Decimal> = (F extends { fields: infer Fields }
-  ? Picked<Row<S, N, Exact>, Fields>
-  : Row<S, N, Exact>) &
-  (F extends { include: infer I } ? Included<S, N, I, Exact> : unknown);
-
-/** Refuses keys that `Shape` lacks, at any depth. Inference of a type parameter would otherwise let them through. */
-export type Strict<T, Shape> = T extends
-  | Date
-  | RegExp
-  | Decimal
-  | CallerValue
-  | string
-  | number
-  | bigint
-  | boolean
-  | null
-  ? T
-  : unknown extends Shape
-    ? T
-    : T extends readonly unknown[]
-      ? { [I in keyof T]: Strict<T[I], ItemOf<Shape>> }
-      : StrictKeys<T, T extends { relation: infer R; scope: unknown } ? Extract<Shape, { relation: R }> : Shape>;
-
-type StrictKeys<T, Shape> = {
-  [K in keyof T]: [ValueOf<Shape, K>] extends [never] ? never : Strict<T[K], ValueOf<Shape, K>>;
-};
-type ItemOf<Shape> = Shape extends readonly (infer Item)[] ? Item : never;
-type ValueOf<Shape, K> = Shape extends string | readonly unknown[] ? never : K extends keyof Shape ? Shape[K] : never;

@@ -1,8 +1,7 @@
 // The types of the bodies that repositories and the client write. Nothing here exists at run time.
 import type { Decimal } from './decimal.ts';
-import type { Data, FieldName, Filter, Id, IsMany, RelationName, Row, Strict, TargetName } from './row-types.ts';
-
-type OneOrMore<T> = T | readonly T[];
+import type { Filter, OneOrMore, Strict } from './filter-types.ts';
+import type { Data, FieldName, Id, IsMany, RelationName, Row, TargetName } from './row-types.ts';
 
 interface RowOperations<S, N> {
   create?: OneOrMore<NewRow<S, N>>;

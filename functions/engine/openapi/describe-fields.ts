@@ -37,8 +37,12 @@ function inArrays(scalar: Schema, dimensions: number): Schema {
   return arrayOf(dimensions === 1 ? nullable(scalar) : inArrays(scalar, dimensions - 1));
 }
 
-function scalarOf({ kind, size, values }: FieldType): Schema {
-  return { ...BY_KIND[kind], ...(kind === 'text' && size && { maxLength: size }), ...(values && { enum: values }) };
+function scalarOf({ kind, sql, size, values }: FieldType): Schema {
+  return {
+    ...BY_KIND[sql === 'int8' ? 'bigint' : kind],
+    ...(kind === 'text' && size && { maxLength: size }),
+    ...(values && { enum: values }),
+  };
 }
 
 export function valueSchema(type: FieldType): Schema {

@@ -7,7 +7,7 @@ import { linkAt, routeKeysAt } from '../query/row-source.ts';
 import type { RowSource } from '../query/tree.ts';
 import type { Engine } from '../run/state.ts';
 import { valueSchema } from './describe-fields.ts';
-import { newRowSchema, publicRelations } from './describe-rows.ts';
+import { listSchema, newRowSchema, publicRelations } from './describe-rows.ts';
 import { answerParameter, createSchema } from './describe-writes.ts';
 import { arrayOf, objectOf, ref, type Schema, STRING } from './json-schema.ts';
 import {
@@ -21,6 +21,7 @@ import {
   NO_CONTENT,
   NOT_MODIFIED,
   ok,
+  okList,
   type Parameter,
 } from './shared-parts.ts';
 
@@ -80,8 +81,8 @@ function detailsOf({ replaceOnPut }: Engine, { endpoint, method, path }: RouteSp
   const byAction: Record<Endpoint, () => Details> = {
     find: () => ({
       summary: 'List rows',
-      parameters: [filterParameter(resource, { limit: 10 })],
-      responses: ok('The rows that the caller may read', arrayOf(row), 'Link'),
+      parameters: [filterParameter(resource, { limit: 10 }), header('Prefer')],
+      responses: okList(listSchema(resource)),
     }),
     findOne: () => ({
       summary: parent || path.includes('{id}') ? 'Read one row' : 'Read the first row that matches',

@@ -13,15 +13,22 @@ function byName<T extends { name: string }>(items: readonly T[], describe: (item
   return Object.fromEntries(items.map((item) => [item.name, describe(item)]));
 }
 
+const withComputed = (resource: Resource): Field[] => [...visibleFields(resource), ...resource.computed.values()];
+
+/** What a list gives: rows, or for `groupBy` and `aggregate`, groups. */
+export function listSchema({ name }: Resource): Schema {
+  return arrayOf({ anyOf: [ref(name), ref('api', 'group')] });
+}
+
 function rowSchema(resource: Resource): Schema {
   const included = ({ target, many, kind }: Relation): Schema => ({
-    ...(many ? arrayOf(ref(target.name)) : nullable(ref(target.name))),
+    ...(many ? listSchema(target) : nullable(ref(target.name))),
     'x-relation': kind,
   });
   return {
     description:
-      'A field that the policy withholds, or that `fields` leaves out, is absent. Relations come by `include`.',
-    ...objectOf({ ...byName(visibleFields(resource), readSchema), ...byName(publicRelations(resource), included) }),
+      'A field that the policy withholds, or that `fields` leaves out, is absent. Relations and computed fields come by `include`.',
+    ...objectOf({ ...byName(withComputed(resource), readSchema), ...byName(publicRelations(resource), included) }),
   };
 }
 
@@ -46,7 +53,7 @@ export function changeSchema(resource: Resource): Schema {
 function whereSchema(resource: Resource): Schema {
   const where = ref(resource.name, 'where');
   const condition = ({ type }: Field): Schema => ({ anyOf: [nullable(valueSchema(type)), ref('api', 'operators')] });
-  const fields = visibleFields(resource);
+  const fields = withComputed(resource);
   return {
     ...objectOf({
       ...byName(fields, condition),
@@ -66,12 +73,18 @@ function whereSchema(resource: Resource): Schema {
 function filterSchema(resource: Resource, limits: Limits): Schema {
   const oneOrMore = (item: Schema, ...others: Schema[]): Schema => ({ anyOf: [item, arrayOf(item), ...others] });
   const field = { enum: visibleFields(resource).map(({ name }) => name) };
-  const relations = publicRelations(resource).map(({ name }) => name);
+  const relations = [...publicRelations(resource).map(({ name }) => name), ...resource.computed.keys()];
   const count = { type: 'integer', minimum: 0 };
   return objectOf({
     where: ref(resource.name, 'where'),
-    order: { ...oneOrMore(STRING), description: 'Such as `name DESC, id`' },
-    limit: { ...count, maximum: limits.pageRows },
+    ...(resource.document && {
+      search: {
+        ...STRING,
+        description: 'Words, "a phrase", `or` and -word. The best match is first, unless there is an `order`',
+      },
+    }),
+    order: { ...oneOrMore(STRING), description: 'Such as `name DESC, owner.username`' },
+    limit: { ...count, description: `At most ${limits.pageRows}, unless the answer is CSV` },
     skip: count,
     offset: count,
     after: { ...STRING, description: 'The cursor from a `Link` header' },
@@ -82,6 +95,9 @@ function filterSchema(resource: Resource, limits: Limits): Schema {
         description: 'A name, `{name: nested}` or `{relation, scope}`, or a list of them',
       },
     }),
+    groupBy: ref('api', 'groupBy'),
+    aggregate: ref('api', 'aggregate'),
+    having: { type: 'object', description: 'A `where` on the groups' },
   });
 }
 

@@ -1,5 +1,8 @@
 // What many operations have in common: errors, headers, operators and the shapes of requests and responses.
+
 import { ERROR_STATUS } from '../errors.ts';
+import { AGGREGATES } from '../model/aggregates.ts';
+import { PERIODS } from '../query/tree.ts';
 import { arrayOf, objectOf, ref, type Schema, type Schemas, STRING } from './json-schema.ts';
 
 export interface Parameter {
@@ -61,6 +64,15 @@ export function ok(description: string, schema: Schema, header?: keyof typeof HE
   return { 200: { description, headers, ...json(schema) } };
 }
 
+export function okList(schema: Schema): Record<string, object> {
+  const headers = {
+    Link: { description: HEADERS.Link, schema: STRING },
+    'X-Total-Count': { description: 'With `Prefer: count=exact`, the rows on all pages', schema: { type: 'integer' } },
+  };
+  const content = { 'application/json': { schema }, 'text/csv': { schema: STRING } };
+  return { 200: { description: 'The rows that the caller may read. As CSV, all the pages of them', headers, content } };
+}
+
 /** Those given, and those that any route can answer with. */
 export function failures(...statuses: readonly Failure[]): Record<string, object> {
   const all = [400, 401, 503, 'default', ...statuses];
@@ -70,6 +82,7 @@ export function failures(...statuses: readonly Failure[]): Record<string, object
 const REQUEST_HEADERS = {
   'If-Match': "Goes ahead only if this is still the row's `ETag`",
   'If-None-Match': "Answers 304 if this is still the row's `ETag`",
+  Prefer: '`count=exact` adds `X-Total-Count`',
   'Idempotency-Key': 'A second request with this key gets the first response and changes nothing. Not for guests',
 };
 
@@ -81,6 +94,9 @@ function sharedSchemas(): Schemas {
   const same = (names: string, schema: Schema): Schemas =>
     Object.fromEntries(names.split(' ').map((name) => [name, schema]));
   const byField = { type: 'object', additionalProperties: arrayOf(STRING) };
+  const bucket = objectOf(same([...PERIODS, 'timeZone', 'as'].join(' '), STRING));
+  const groupTerm = { anyOf: [STRING, bucket] };
+  const aggregate = { ...objectOf(same(AGGREGATES.join(' '), STRING)), minProperties: 1, maxProperties: 1 };
   const error = objectOf(
     {
       statusCode: { type: 'integer' },
@@ -98,6 +114,16 @@ function sharedSchemas(): Schemas {
   return {
     'api.error': objectOf({ error }, ['error']),
     'api.count': objectOf({ count: { type: 'integer' } }, ['count']),
+    'api.groupBy': {
+      anyOf: [groupTerm, arrayOf(groupTerm)],
+      description: 'Fields, or such as `{"month": "createdAt"}`',
+    },
+    'api.aggregate': {
+      type: 'object',
+      additionalProperties: { anyOf: [{ const: 'count' }, aggregate] },
+      description: 'By the name that each is to have, `"count"` or such as `{"sum": "amount"}`',
+    },
+    'api.group': { type: 'object', description: 'One key for each term of `groupBy` and of `aggregate`' },
     'api.operators': objectOf({
       ...same('eq neq gt gte lt lte contains', {}),
       ...same('inq nin', { type: 'array' }),

@@ -4,7 +4,7 @@ import { Buffer } from 'node:buffer';
 import type { ApiError } from '../errors.ts';
 import { isStorable } from '../model/validators.ts';
 import { badFilter } from './parse-state.ts';
-import { type Cursor, nameOf, type Selection, type Sort } from './tree.ts';
+import { type Cursor, nameOf, type Query, type Selection, type Sort } from './tree.ts';
 
 /** Sort values longer than this would make a URL that proxies refuse. */
 const MAX_VALUES_LENGTH = 1500;
@@ -19,6 +19,13 @@ export function nextCursor({ order, after, skip }: Selection, last: string, page
   const values = byKey ? last : JSON.stringify(after?.values ?? null);
   const passed = byKey ? 0 : (after?.skip ?? 0) + skip + pageSize;
   return Buffer.from(`[${JSON.stringify(signature(order))},${values},${passed}]`).toString('base64url');
+}
+
+/** A list's `meta` is its last row's position if more rows remain, after its total and a space if it is counted. */
+export function splitTotal(query: Query<unknown>, meta: string | null): { total?: string; last: string | null } {
+  if (meta === null || query.kind !== 'list' || !query.counted) return { last: meta };
+  const space = meta.indexOf(' ');
+  return { total: meta.slice(0, space), last: meta.slice(space + 1) || null };
 }
 
 function decode(input: unknown): unknown[] {

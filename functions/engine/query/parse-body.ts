@@ -95,7 +95,9 @@ export function checkRow(resource: Resource, body: unknown, trusted: boolean): C
       const hint = suggest(name, fieldNames(resource, trusted));
       const message = relation
         ? misusedRelation(resource, relation)
-        : `is not defined in the model${hint && `.${hint}`}`;
+        : resource.computed.has(name)
+          ? 'is a computed field, which cannot be written'
+          : `is not defined in the model${hint && `.${hint}`}`;
       problems.push({ field: name, code: 'unknown-property', message });
     }
   }

@@ -3,6 +3,7 @@ import { createClient, isRequestError } from 'rowgate/client';
 import { expectTypeOf } from 'vitest';
 import type * as methods from '../../../functions/methods/index.ts';
 import type * as schema from '../../../schema/index.ts';
+import type { resources } from '../../../schema/resources.ts';
 
 const api = createClient<typeof schema, typeof methods>({ url: '' });
 const projects = api.resource('projects');
@@ -71,3 +72,49 @@ await projects.create({ name: 'x' }, { filter: { fields: ['id'], where: { id: 1 
 export function messagesOf(error: unknown): string[] | undefined {
   return isRequestError(error, 'VALIDATION_FAILED') ? error.details.messages.name : undefined;
 }
+
+// Computed fields are known to a schema's type that also holds the app's resources.
+const full = createClient<typeof schema & { resources: typeof resources }>({ url: '' });
+const [counted] = await full.resource('projects').find({
+  search: 'apollo',
+  where: { transferCount: { gt: 1 } },
+  order: ['transferCount DESC', 'owner.username'],
+  include: 'transferCount',
+});
+expectTypeOf(counted?.transferCount).toEqualTypeOf<number | undefined>();
+// @ts-expect-error: a count is a number
+await full.resource('projects').find({ where: { transferCount: true } });
+// @ts-expect-error: not without the resources
+await projects.find({ include: 'transferCount' });
+// @ts-expect-error: to-many
+await projects.find({ order: 'transfers.amount' });
+// @ts-expect-error: no such field
+await projects.find({ order: 'owner.name' });
+
+const { rows, total } = await api.resource('transfers').findAndCount({
+  groupBy: ['project.name', { month: 'createdAt', timeZone: 'Europe/Paris', as: 'month' }],
+  aggregate: { n: 'count', total: { sum: 'amount' }, users: { countDistinct: 'userId' }, last: { max: 'createdAt' } },
+  having: { n: { gt: 1 } },
+  order: 'total DESC',
+});
+expectTypeOf(total).toEqualTypeOf<number>();
+expectTypeOf(rows[0]).branded.toEqualTypeOf<
+  | {
+      'project.name': string | null;
+      month: string;
+      n: number;
+      total: number | string | null;
+      users: number;
+      last: string | null;
+    }
+  | undefined
+>();
+const [summed] = await projects.find({ include: { relation: 'transfers', scope: { aggregate: { n: 'count' } } } });
+expectTypeOf(summed?.transfers[0]?.n).toEqualTypeOf<number | undefined>();
+// @ts-expect-error: no such field
+await projects.find({ aggregate: { total: { sum: 'balances' } } });
+// @ts-expect-error: groups have no fields to choose
+await projects.find({ groupBy: 'ownerId', fields: 'name' });
+// @ts-expect-error: one row is no list
+await projects.findOne({ groupBy: 'ownerId' });
+expectTypeOf(await projects.csv({ limit: 1e6 })).toEqualTypeOf<ReadableStream<Uint8Array>>();
