@@ -3,6 +3,7 @@ import { afterAll, expect, test } from 'vitest';
 import { param } from '../../support/start-fixture.ts';
 import { callers, install, policies, sample, VALUES, valuesFor, worlds } from './fixtures/arbitraries.ts';
 import { createOracle, FIELDS, rowRoles } from './fixtures/oracle.ts';
+import { redact, reports } from './fixtures/random-reports.ts';
 import { startNotes } from './fixtures/start-notes.ts';
 import { thresholdsAt } from './fixtures/thresholds.ts';
 
@@ -226,19 +227,22 @@ function keepsForeignKeys({ folders, members, notes, tags, noteTags }) {
 }
 
 /** Every byte of the answer and of its next page, but for the clocks. */
-async function transcript([method, path, body], token, pages = 2) {
+async function transcript([method, path, body, more], token, pages = 2) {
   const { status, headers, text } = await app.api.request(method, path, {
     token,
     body,
-    headers: { 'X-Request-Id': 'fixed' },
+    headers: { 'X-Request-Id': 'fixed', ...more },
   });
   const lines = [...headers].flatMap(([name, value]) =>
     name === 'date' ? [] : `${name}: ${value.replace(/dur=[\d.]+/g, 'dur')}`,
   );
   const next = /<(.*)>/.exec(headers.get('link') ?? '')?.[1]?.replace(app.api.url, '');
-  return [status, ...lines, text, next && pages > 1 ? await transcript(['GET', next], token, pages - 1) : ''].join(
-    '\n',
-  );
+  return [
+    status,
+    ...lines,
+    text,
+    next && pages > 1 ? await transcript(['GET', next, undefined, more], token, pages - 1) : '',
+  ].join('\n');
 }
 
 // Each write starts from the same rows.
@@ -319,6 +323,38 @@ test('no change to what a caller may not read changes a byte of any answer to th
   expect(count.traps).toBeGreaterThan(100);
   expect(withRows).toBeGreaterThan(count.requests / 3);
   expect(paged).toBeGreaterThan(10);
+});
+
+const COUNTED = { Prefer: 'count=exact' };
+const reportRequests = fc
+  .tuple(reports, oneOf(COUNTED, COUNTED, { ...COUNTED, Accept: 'text/csv' }), fc.boolean())
+  .chain(([{ table, path, filter, isIncluded }, headers, isPlain]) =>
+    wheres(table, 1).map((where) => {
+      const given = isPlain || isIncluded ? filter : { ...filter, where };
+      return ['GET', `${path}?${param('filter', given)}`, undefined, headers];
+    }),
+  );
+
+test('nor to their aggregates, computed fields, searches, totals and CSV', { timeout: 0 }, async () => {
+  const { matching, ...count } = await compareWorlds({
+    requests: reportRequests,
+    seed: 16,
+    pairs: 8,
+    // Whether a computed field is withheld is known to the caller too.
+    alsoKnown: async (world, caller, oracle) =>
+      Object.entries(await redact(oracle, world, caller)).flatMap(([table, rows]) => rows.map((row) => [table, row])),
+  });
+  const found = {
+    grouped: matching(/"n":[1-9]/),
+    computed: matching(/"(noteCount|tagCount|noteScore)":[1-9]/),
+    counted: matching(/\nx-total-count: [1-9]/),
+    csv: matching(/\r\n.+\r\n/),
+    paged: matching(/\nlink: /),
+  };
+  console.log({ ...count, ...found });
+  expect(matching(/^(200|40[0134])/)).toBe(count.requests);
+  expect(count.changes).toBeGreaterThan(200);
+  for (const [name, n] of Object.entries(found)) expect(n, name).toBeGreaterThan(5);
 });
 
 /** What the methods show, and the caller's own roles on new notes and on the rows of these tables that they may read. */

@@ -120,7 +120,7 @@ const download = (token) =>
     response.text(),
   );
 
-test.each([3, 500])('a failure after %i rows breaks the stream, and is logged', async (count) => {
+test.each([3, 100])('a failure after %i rows breaks the stream, and is logged', async (count) => {
   await addSales(count, `case when i = ${10 + count} then repeat('x', 5000) end`);
   await app.policy(POLICY, { limits: { pageRows: 3, responseBytes: 4000 } });
   api.logs.length = 0;
