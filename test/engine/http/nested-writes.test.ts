@@ -386,6 +386,15 @@ describe('$inc', () => {
     expect((await refused(422, 'PATCH', path, inc(field, amount))).details.codes).toEqual({ [field]: [code] });
   });
 
+  test("tells nothing of an unreadable number through another field's grant", async () => {
+    await app.policy(`${POLICY}\np, $everyone, counters.level, *, deny\np, $high, counters.stock, update, deny`);
+    // The level is 7, and `$high` is held from 10.
+    for (const amount of [2, 3]) {
+      const { message } = await refused(403, 'PATCH', '/counters/1', { ...inc('stock', 0), ...inc('level', amount) });
+      expect(message).toBe('You are not granted `read` on `counters.level`.');
+    }
+  });
+
   test('cannot change a key, and is not for a row that may be new', async () => {
     await refused(400, 'PATCH', '/counters/1', inc('id', 5));
     await refused(422, 'PATCH', '/counters', { id: 1, ...inc('stock', 1) });

@@ -38,6 +38,16 @@ export function incremented(b: Builder, field: Field, increment: Increment, row:
   return `case when ${fits(exact, type)} then ${sum} else ${stored} end`;
 }
 
+function holdsIn(from: string, condition: string, error: () => ApiError): Check[] {
+  return condition === 'true' ? [] : [[`exists(select from ${from} where (${condition}) is not true)`, error]];
+}
+
+/** Must come before any check on the new rows, which hold every sum, and so tell something about the stored values. */
+export function addendCheck(b: Builder, field: Field, from: string, row: AliasedRow): Check[] {
+  const error = (): ApiError => refusal(b.grants, 'read', `${field.resource.name}.${field.name}`);
+  return holdsIn(from, fieldReadable(b, field, row), error);
+}
+
 /** `both` has each row as it is, `before`, and as it would be, `after`. */
 export function incrementChecks(
   b: Builder,
@@ -47,8 +57,7 @@ export function incrementChecks(
   [before, after]: readonly [AliasedRow, AliasedRow],
 ): Check[] {
   const { resource, name, type } = field;
-  const mustHold = (condition: string, error: () => ApiError): Check[] =>
-    condition === 'true' ? [] : [[`exists(select from ${both} where (${condition}) is not true)`, error]];
+  const mustHold = (condition: string, error: () => ApiError): Check[] => holdsIn(both, condition, error);
   const invalid = (code: string, message: string) => () =>
     validationError(resource.name, [{ field: name, code, message }]);
   const mayUpdate = (row: AliasedRow): Check[] =>
@@ -59,8 +68,6 @@ export function incrementChecks(
       invalid(`numericality.${operator.startsWith('>') ? 'min' : 'max'}`, `must stay ${WORDS[operator]} ${value}`),
     );
   return [
-    // Each check after this one tells something about the stored value.
-    ...mustHold(fieldReadable(b, field, before), () => refusal(b.grants, 'read', `${resource.name}.${name}`)),
     ...mayUpdate(before),
     ...mustHold(`${column(field, before.alias)} is not null`, () =>
       validationError(resource.name, [cannotIncrement(field, 'it is null')]),

@@ -11,7 +11,7 @@ import { type AliasedRow, aliasRow, all, column, fieldReadable, granted, onlyIf 
 import { databaseDefault, onUpdate, runtimeDefault } from '../from-drizzle.ts';
 import { valueJson } from '../json.ts';
 import { hasBase, isMisfit, misfit } from '../other-types.ts';
-import { incrementChecks, incremented } from './increment.ts';
+import { addendCheck, incrementChecks, incremented } from './increment.ts';
 import { oldRows } from './lock.ts';
 import {
   decisiveFields,
@@ -151,6 +151,7 @@ export function updateRows(b: Builder, update: Update): WrittenRows {
     ...grantCheck(b, resource, 'update', stored, before, differs),
     ...twinCheck(update),
     ...tagCheck(b, resource, update.ifMatch, before),
+    ...increments.flatMap(([field]) => (isFixed(field) ? [] : addendCheck(b, field, stored, before))),
   ];
   for (const [field, increment] of increments) {
     if (isFixed(field)) checks.push([`exists(select from ${stored})`, () => fixedError(b, field, update)]);
