@@ -14,6 +14,8 @@ interface Suspect {
   readonly isDeleted?: boolean;
   /** A field's value as Postgres would quote it, if the caller knows that value. */
   known?(field: Field): string | undefined;
+  /** Whether the field may hold something that the caller cannot read. */
+  isSecret?(field: Field): boolean;
 }
 
 /** Types that Postgres spells as they were sent. */
@@ -24,6 +26,12 @@ function knownValue(query: Query, { values, sent, defaults }: RowData, field: Fi
   if (values.has(field)) return sent.get(field) === values.get(field) ? (values.get(field) ?? 'null') : undefined;
   const isFilled = field.hasDefault || defaults.has(field) || routeKeysAt(query).includes(field);
   return query.kind === 'create' && !isFilled ? 'null' : undefined;
+}
+
+function isSecret(query: Query, { values, sent }: RowData, field: Field): boolean {
+  if (values.has(field)) return sent.get(field) !== values.get(field);
+  if (query.kind === 'create') return field.hidden;
+  return ![...query.resource.key, ...routeKeysAt(query)].includes(field);
 }
 
 function madeWith({ createWith }: Resource): Resource[] {
@@ -37,16 +45,22 @@ function suspectsAt(place: Place, query: Query, data: RowData | undefined): Susp
   if (kind === 'link' && link) return [{ place, resource: link }];
   const beside = kind === 'create' ? [...madeWith(resource), ...(link ? [link] : [])] : [];
   return [
-    { place, resource, known: (field) => knownValue(query, data, field) },
+    {
+      place,
+      resource,
+      known: (field) => knownValue(query, data, field),
+      isSecret: (field) => isSecret(query, data, field),
+    },
     ...beside.map((other) => ({ place, resource: other })),
   ];
 }
 
 /** The values in `Key (a, b)=(1, 2)` or in `Failing row contains (1, 2)`, unless a comma in one of them hides which is which. */
-function quotedValues(resource: Resource, { detail = '' }: PostgresError): [Field, string][] {
-  const key = /\)=\((.*)\)/s.exec(detail);
-  const fields = key ? fieldsByColumn(resource, keyColumns(detail)) : [...resource.fields.values()];
-  const texts = (key ?? /\((.*)\)/s.exec(detail))?.[1]?.split(', ') ?? [];
+function quotedValues(resource: Resource, { code, detail = '' }: PostgresError): [Field, string][] {
+  // The code tells the two apart, since a row's own text can look like a key.
+  const isRow = code === '23502' || code === '23514';
+  const fields = isRow ? [...resource.fields.values()] : fieldsByColumn(resource, keyColumns(detail));
+  const texts = (isRow ? /\((.*)\)/s : /\)=\((.*)\)/s).exec(detail)?.[1]?.split(', ') ?? [];
   return texts.length === fields.length ? fields.map((field, i) => [field, texts[i] as string]) : [];
 }
 
@@ -62,10 +76,11 @@ export function findPlace(model: Model, query: Query, error: PostgresError): Pla
   // Then the error names the table that refers to the row.
   const isReferenced = error.code === '23001' || error.message.startsWith('update or delete');
   const suspects = all.filter((one) => (isReferenced ? one.isDeleted : !one.isDeleted && one.resource === resource));
-  // Any other quoted value could be a stored one, and the place would tell whether another row had guessed it.
-  const clues = quotedValues(resource, error).filter(([field]) =>
-    suspects.every(({ known }) => known?.(field) !== undefined),
-  );
+  const values = quotedValues(resource, error);
+  // The place would tell whether a secret has a comma, or, where the table has its columns in another order than the
+  // schema, whether another row had guessed it.
+  const hasSecret = values.some(([field]) => suspects.some((one) => one.isSecret?.(field)));
+  const clues = values.filter(([field]) => !hasSecret && suspects.every(({ known }) => known?.(field) !== undefined));
   const quoted = suspects.filter(({ known }) => clues.every(([field, text]) => known?.(field) === text));
   return commonPlace((quoted.length > 0 ? quoted : suspects).map(({ place }) => place));
 }

@@ -299,6 +299,30 @@ describe('a stranger', () => {
     expect([await pathFor('ann'), await pathFor('bob')]).toEqual(['notes.update', 'notes.update']);
   });
 
+  test('cannot line a guess up with a stored value by sending text that looks like a key', async () => {
+    await app.api.sql('update notes set rank = 42');
+    await app.policy(`${POLICY}\np, $everyone, notes.rank, read, deny`);
+    const pathFor = async (likes) => {
+      // Read as a key, the failing row would have its `rank` under `likes`.
+      const update = [
+        { id: 1, body: 'id ticketId authorId likes body slug)=(a', likes: -1 },
+        { id: 2, likes },
+      ];
+      return (await refused(422, 'PATCH', '/tickets/1', { notes: { update } })).details.path;
+    };
+    expect([await pathFor(41), await pathFor(42)]).toEqual(['notes.update', 'notes.update']);
+  });
+
+  test('cannot tell from the place of a violation whether a stored value has a comma', async () => {
+    await app.policy(`${POLICY}\np, $everyone, notes.slug, read, deny`);
+    const pathFor = async (slug) => {
+      await app.api.sql('update notes set slug = $1 where id = 1', [slug]);
+      const update = [-1, 1].map((likes, i) => ({ id: i + 1, likes }));
+      return (await refused(422, 'PATCH', '/tickets/1', { notes: { update } })).details.path;
+    };
+    expect([await pathFor('a b'), await pathFor('a, b')]).toEqual(['notes.update', 'notes.update']);
+  });
+
   test('cannot write under a new row that they may not read', async () => {
     await app.policy(`${POLICY}\np, $everyone, tickets, create, allow`, { strictWrites: false });
     const rows = ['ann', 'bob'].map((ownerId) => ({ ownerId, title: 't', survey: { create: {} } }));
