@@ -36,6 +36,7 @@ folder.write(
     crates: { $some: { name: { neq: 'theirs' } } },
     minutes: { $some: { title: { neq: 'May' } } },
     stories: { $some: { shelf: { regexp: '^open' } } },
+    sales: { $some: { stall: { name: 'open' } } },
     towns: { $some: { id: { gt: 1 } } },
   };
   export default new Hono()
@@ -129,6 +130,14 @@ describe('a domain', () => {
     [{ bothEnds: { inq: ['{1,2}'] } }, [0]],
     [{ feeling: { lt: 'high' } }, [0]],
   ])('compares %j as its base type does', async (where, ids) => expect(await idsOf('goods', where)).toEqual(ids));
+
+  test('over an enum breaks ties in a page whose grant goes through a relation', async () => {
+    const response = await sendUnchecked(
+      'GET',
+      `/some/sales?${param('filter', { order: 'day, feeling', fields: 'id' })}`,
+    );
+    expect(await response.json()).toEqual([{ id: 3 }, { id: 1 }, { id: 2 }]);
+  });
 });
 
 describe('a trigger', () => {

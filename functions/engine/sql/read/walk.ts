@@ -17,6 +17,7 @@ import { ALWAYS, and, fixedFields, partsOf, type Related, reachesOtherRows, type
 import type { Builder } from '../builder.ts';
 import { type AliasedRow, all, column, filterOf, granted, isAnchored } from '../condition.ts';
 import { isStored } from '../leakproof.ts';
+import { asBase, hasBase } from '../other-types.ts';
 import { grantedWith, lookedUp, startsFromRequest } from '../shapes/find-rows.ts';
 import { lookupsIn } from '../shapes/lookups.ts';
 import { thresholds } from '../shapes/thresholds.ts';
@@ -100,10 +101,11 @@ export function walk(b: Builder, selection: Selection, row: AliasedRow, size: st
   const missed = `select * from (${firstOwn}) ${alias} where (select count(*) from ${steps}) = ${allowed}
     and (${key}) not in (select ${key} from ${steps} ${alias} limit ${walked}) offset 0`;
   // In inherited tables a key can find a second row, which would be out of order.
-  const same = fields.map(
-    (field) =>
-      `${column(field, alias)} ${resource.key.includes(field) ? '=' : 'is not distinct from'} ${column(field, chosen)}`,
-  );
+  const same = fields.map((field) => {
+    // A domain over an enum can be sorted, but has no `=` of its own.
+    const sides = [alias, chosen].map((of) => (hasBase(field.type) ? asBase(column(field, of)) : column(field, of)));
+    return sides.join(resource.key.includes(field) ? ' = ' : ' is not distinct from ');
+  });
   const rest = `select x.*, ${probed + 1} from (${missed}) ${chosen}, lateral (select * from ${table} where ${all(...same)} offset 0) x`;
 
   const byKeys = (relation: Related, isDenying: boolean): string | undefined => {
