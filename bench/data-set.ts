@@ -4,6 +4,8 @@ import type { Query } from '../toolkit/migrate/connect.ts';
 export const USERS = 10_000;
 export const PROJECTS_PER_USER = 10;
 const TRANSFERS_PER_USER = 100;
+export const PRODUCTS = 1000;
+const LOCATIONS = 5000;
 
 /** The first fifth of the users own this many projects each, half of all there are. Callers come from these. */
 const PROJECTS_PER_CALLER = 25;
@@ -22,6 +24,22 @@ export function strangerTo(users: number, caller: number): number {
   return teamOf(users, caller + 100);
 }
 
+// No word made of these is a stop word, or has the stem of another.
+const SYLLABLES = [...'bdfghjklmnprtvz'].flatMap((consonant) => [...'aou'].map((vowel) => consonant + vowel));
+
+/** The words of the projects' names, the commonest first. More projects have more words, and not more matches. */
+const wordCount = (users: number): number => users / 5;
+
+function wordAt(place: number): string {
+  return [0, 1, 2].map((digit) => SYLLABLES[Math.floor(place / SYLLABLES.length ** digit) % SYLLABLES.length]).join('');
+}
+
+/** A word that about 50 to 300 projects have in their names. The commonest fortieth are left out. */
+export function searchWord(users: number, nth: number): string {
+  const common = wordCount(users) / 40;
+  return wordAt(common + ((nth * 7919) % (wordCount(users) - common)));
+}
+
 export function sessionOf(user: number): string {
   return `00000000-0000-4000-8000-${String(user).padStart(12, '0')}`;
 }
@@ -30,8 +48,13 @@ export function sessionOf(user: number): string {
 export async function seed(query: Query, users: number): Promise<void> {
   const [projects, few, many] = [users * PROJECTS_PER_USER, users / 5, users * 0.8];
   const indexes = await query<{ indexname: string; indexdef: string }>(
-    `select indexname, indexdef from pg_indexes where tablename = 'transfers' and indexname <> 'transfers_pkey'`,
+    `select indexname, indexdef from pg_indexes
+     where tablename = 'transfers' and indexname <> 'transfers_pkey' or indexname = 'projects_search_idx'`,
   );
+  const words = JSON.stringify(Array.from({ length: wordCount(users) }, (_, place) => wordAt(place)));
+  // Squaring makes a few words common and most of them rare.
+  const word = (salt: number) =>
+    `'${words}'::jsonb ->> floor(${wordCount(users)} * ((hashint4extended(id, ${salt}) & 1048575) / 1048576::float8) ^ 2)::int`;
   // Checking each foreign key and growing each index row by row would take most of the time.
   await query(`
     set local session_replication_role = replica;
@@ -52,9 +75,18 @@ export async function seed(query: Query, users: number): Promise<void> {
       timestamptz '2026-01-01 00:00Z' + n * interval '1.001 seconds'
     from generate_series(1, ${users * TRANSFERS_PER_USER}) n;
 
+    -- One name in twenty repeats a word, and so is a better match for it.
     insert into projects (name, balance, owner_id)
-    select 'Project ' || id, balance, case id % 2 when 1 then id / 2 % ${few} else ${few} + id / 2 % ${many} end + 1
-    from (select project_id as id, sum(amount) as balance from transfers group by 1 order by 1) sums;
+    select concat_ws(' ', initcap(one), other, case when id % 20 = 0 then one end), balance,
+      case id % 2 when 1 then id / 2 % ${few} else ${few} + id / 2 % ${many} end + 1
+    from (select project_id as id, sum(amount) as balance from transfers group by 1 order by 1) sums,
+      lateral (select ${word(1)} as one, ${word(2)} as other) words;
+
+    insert into products (id, name) select n, 'Product ' || n from generate_series(1, ${PRODUCTS}) n;
+    insert into locations (id, name) select 'seeded-' || n, 'Depot ' || n from generate_series(1, ${LOCATIONS}) n;
+    insert into inventory (product_id, location_id, available, total)
+    select (n * 3 + nth) % ${PRODUCTS} + 1, 'seeded-' || n, nth, 10
+    from generate_series(1, ${LOCATIONS}) n, generate_series(1, 3) nth;
 
     ${indexes.map(({ indexdef }) => `${indexdef};`).join('\n')}`);
   // Until the commit is on disk, a vacuum cannot mark any page as visible to all.
@@ -62,7 +94,10 @@ export async function seed(query: Query, users: number): Promise<void> {
   await query('vacuum analyze');
 }
 
-/** Takes back every donation since the seed. */
+/** Picks the locations that were made since the seed. */
+export const NEW_LOCATION = "id not like 'seeded-%'";
+
+/** Takes back every donation and every new location since the seed. */
 export async function undoWrites(query: Query, users: number): Promise<void> {
   const last = users * TRANSFERS_PER_USER;
   const changed = await query(`
@@ -71,4 +106,6 @@ export async function undoWrites(query: Query, users: number): Promise<void> {
     update projects set balance = balance - total
     from (select project_id, sum(amount) as total from gone group by 1) sums where id = project_id returning id`);
   if (changed.length > 0) await query('vacuum (index_cleanup on) transfers, projects');
+  const made = await query(`delete from locations where ${NEW_LOCATION} returning id`);
+  if (made.length > 0) await query('vacuum (index_cleanup on) locations, inventory, products');
 }

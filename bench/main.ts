@@ -7,7 +7,7 @@ import { USERS } from './data-set.ts';
 import { type Databases, startDatabase } from './database.ts';
 import { installPeers } from './install-peers.ts';
 import { startMeter } from './measure.ts';
-import { CONTESTANTS, ROWGATES, SIZES } from './names.ts';
+import { ROWGATES, SIZES } from './names.ts';
 import { type Options, readOptions } from './options.ts';
 import { drawChart } from './report/chart.ts';
 import { writeJson } from './report/json.ts';
@@ -16,12 +16,13 @@ import { measureScaling } from './scaling/measure-scaling.ts';
 import { measureTracker } from './tracker/measure-tracker.ts';
 
 /** On a first run the larger tracker takes the longest to seed, so the rest is made beside it. */
-async function setUp(databases: Databases, { compare, tracker, scale, pick, contestants }: Options): Promise<void> {
+async function setUp(databases: Databases, options: Options): Promise<void> {
+  const { compare, workloads, tracker, scale, pick, contestants } = options;
   async function rest() {
     if (tracker && pick(SIZES).includes('1x')) await databases.tracker(scale);
     if (!compare) return;
     await databases.reference(USERS);
-    if (pick(CONTESTANTS).some((name) => name === 'loopback4' || name === 'zenstack')) installPeers();
+    if (workloads.length > 0 && contestants(['loopback4', 'zenstack']).length > 0) installPeers();
   }
   const larger = tracker && pick(SIZES).includes('10x') && contestants(ROWGATES).length > 0;
   await Promise.all([larger && databases.tracker(scale * 10), rest()]);

@@ -2,7 +2,7 @@
 import type { Lifetime } from '../toolkit/local/lifetime.ts';
 import { type Server, startOwned } from './contestants/start-server.ts';
 import type { Database } from './database.ts';
-import { CONNECTIONS } from './names.ts';
+import { CONNECTIONS, isWrite } from './names.ts';
 import { cpuTimes } from './processes/cpu-time.ts';
 import type { LoadOrder, LoadResult } from './processes/load.ts';
 import type { Ask } from './workloads.ts';
@@ -82,7 +82,7 @@ export function startMeter(lifetime: Lifetime): Meter {
     });
   }
 
-  const undo = (cell: Cell) => (cell.workload === 'write' ? cell.data.reset() : undefined);
+  const undo = (cell: Cell) => (isWrite(cell.workload) ? cell.data.reset() : undefined);
 
   async function sample(cell: Cell, connections: number, seconds: number, trips?: () => Promise<number>) {
     await load(cell, connections, LEAD_IN_SECONDS);

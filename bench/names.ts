@@ -1,6 +1,9 @@
 // What is measured, and the settings that every contestant shares.
 
 export const WORKLOADS = ['one', 'list', 'nested', 'write'] as const;
+/** A search, a grouped sum and a nested create. They run on loopback, and only for `ON_FEATURES`. */
+export const FEATURES = ['search', 'sum', 'create'] as const;
+export const ON_FEATURES = ['rowgate-node', 'floor-node'] as const;
 export const ROWGATES = ['rowgate-workerd', 'rowgate-node'] as const;
 /** Who runs the reference app's workloads, and who the tracker's reads. */
 export const COMPARED = [...ROWGATES, 'floor-workerd', 'floor-node', 'rls-node', 'loopback4', 'zenstack'] as const;
@@ -12,12 +15,13 @@ export const SIZES = ['1x', '10x'] as const;
 export const LINKS = ['direct', 'delayed'] as const;
 export const SCALINGS = ['rows', 'policy', 'startup'] as const;
 
-export type Workload = (typeof WORKLOADS)[number];
+export type Workload = (typeof WORKLOADS)[number] | (typeof FEATURES)[number];
 export type Contestant = (typeof CONTESTANTS)[number];
 export type Link = (typeof LINKS)[number];
 export type Size = (typeof SIZES)[number];
 export type Scaling = (typeof SCALINGS)[number];
 
+export const isWrite = (workload: string): boolean => workload === 'write' || workload === 'create';
 export const isRls = (name: Contestant): boolean => name.startsWith('rls-');
 
 /** The same as the gateway's. */

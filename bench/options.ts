@@ -4,9 +4,21 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { SMALLEST_SCALE, TENANTS } from '../test/fixtures/tracker/data.ts';
 import { READS } from '../test/fixtures/tracker/reads.ts';
 import type { Timing } from './measure.ts';
-import { COMPARED, CONTESTANTS, type Contestant, LINKS, ON_TRACKER, SCALINGS, SIZES, WORKLOADS } from './names.ts';
+import {
+  COMPARED,
+  CONTESTANTS,
+  type Contestant,
+  FEATURES,
+  LINKS,
+  ON_FEATURES,
+  ON_TRACKER,
+  SCALINGS,
+  SIZES,
+  WORKLOADS,
+  type Workload,
+} from './names.ts';
 
-const OF_COMPARISON = [...WORKLOADS, ...LINKS];
+const OF_COMPARISON = [...WORKLOADS, ...FEATURES, ...LINKS];
 const OF_TRACKER = ['tracker', ...READS, ...TENANTS, ...SIZES];
 const OF_SCALING = ['deep', ...SCALINGS];
 const NAMES: readonly string[] = [...CONTESTANTS, ...OF_COMPARISON, ...OF_TRACKER, ...OF_SCALING];
@@ -15,6 +27,9 @@ const QUICK = { rounds: 3, seconds: 1, warmUp: 1 };
 
 export interface Options {
   readonly compare: boolean;
+  /** The comparison's picked workloads: those that every contestant runs, and those of `FEATURES`. */
+  readonly workloads: readonly Workload[];
+  readonly features: readonly Workload[];
   readonly tracker: boolean;
   readonly scaling: boolean;
   /** The tracker's size, and whether its policy has the role `$open` too. */
@@ -73,8 +88,12 @@ export function readOptions(): Options {
   const scaling = Boolean(given.scaling) || names(OF_SCALING);
   const compare = given.all || (!scaling && (names(OF_COMPARISON) || !names(OF_TRACKER)));
   const tracker = given.all || names(OF_TRACKER) || (!scaling && !names(OF_COMPARISON));
+  const picked = pick([...WORKLOADS, ...FEATURES]);
+  const runsFeatures = contestants(ON_FEATURES).length > 0 && pick(LINKS).includes('direct');
+  const workloads = WORKLOADS.filter((name) => picked.includes(name) && contestants(COMPARED).length > 0);
+  const features = FEATURES.filter((name) => picked.includes(name) && runsFeatures);
   const parts = {
-    compare: compare && contestants(COMPARED).length > 0,
+    compare: compare && workloads.length + features.length > 0,
     tracker: tracker && contestants(ON_TRACKER).length > 0,
     scaling: Boolean(given.all) || scaling,
   };
@@ -82,6 +101,8 @@ export function readOptions(): Options {
     command.error('error: --only picks no contestant that runs those workloads.');
   return {
     ...parts,
+    workloads,
+    features,
     scale: given.scale,
     open: Boolean(given.open),
     timing: { rounds: given.rounds ?? defaults.rounds, seconds, warmUp: Math.min(seconds, defaults.warmUp) },

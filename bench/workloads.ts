@@ -1,6 +1,6 @@
 // The requests. Every contestant gets the same ones, in the same order.
 import { signToken } from '../functions/engine/auth/own-tokens.ts';
-import { PROJECTS_PER_USER, projectOf, sessionOf, strangerTo, teamOf } from './data-set.ts';
+import { PRODUCTS, PROJECTS_PER_USER, projectOf, searchWord, sessionOf, strangerTo, teamOf } from './data-set.ts';
 import { JWT_SECRET, type Workload } from './names.ts';
 
 const CALLERS = 1000;
@@ -10,6 +10,8 @@ export interface Ask {
   readonly method: string;
   readonly path: string;
   readonly token: string;
+  /** JSON. */
+  readonly body?: string;
 }
 
 export function tokenOf(user: number, roles: readonly string[] = []): Promise<string> {
@@ -24,17 +26,31 @@ export function donation(project: number): Omit<Ask, 'token'> {
   return { method: 'PATCH', path: `/projects/${project}/donate?amount=1.25` };
 }
 
+export function searchFor(search: string): Omit<Ask, 'token'> {
+  return { method: 'GET', path: withFilter('/projects', { search, limit: 20 }) };
+}
+
+function newLocation(nth: number): Omit<Ask, 'token'> {
+  const create = [1, 2, 3].map((i) => ({ productId: `${((nth * 3 + i) % PRODUCTS) + 1}`, available: i, total: 10 }));
+  const body = { name: `Depot ${nth}`, city: 'Burlingame', inventory: { create } };
+  return { method: 'POST', path: withFilter('/locations', { include: 'inventory' }), body: JSON.stringify(body) };
+}
+
 /** The caller's nth request. Rowgate reads the filters; the others have them written into their routes. */
 export function requestOf(workload: Workload, users: number, caller: number, nth: number): Omit<Ask, 'token'> {
   const owners = [caller, teamOf(users, caller), strangerTo(users, caller)];
   const project = (choices: number) => projectOf(users, owners[nth % choices] as number, caller + nth);
   const transfers = { relation: 'transfers', scope: { order: 'id desc', limit: 5, include: 'user' } };
   const nested = { where: { ownerId: caller }, limit: 20, include: ['owner', transfers] };
+  const sums = { groupBy: ['projectId'], aggregate: { n: 'count', total: { sum: 'amount' } } };
   return {
     one: { method: 'GET', path: `/projects/${project(3)}` },
     list: { method: 'GET', path: withFilter('/transfers', { limit: 50, include: 'project' }) },
     nested: { method: 'GET', path: withFilter('/projects', nested) },
     write: donation(project(2)),
+    search: searchFor(searchWord(users, caller + nth)),
+    sum: { method: 'GET', path: withFilter('/transfers', sums) },
+    create: newLocation(caller + nth),
   }[workload];
 }
 
@@ -49,12 +65,17 @@ export async function spread(request: (caller: number, nth: number) => Omit<Ask,
   );
 }
 
-export function asksOf(workload: Workload, users: number): Promise<Ask[]> {
-  return spread((caller, nth) => requestOf(workload, users, caller, nth));
+export async function asksOf(workload: Workload, users: number): Promise<Ask[]> {
+  const asks = await spread((caller, nth) => requestOf(workload, users, caller, nth));
+  if (workload !== 'create') return asks;
+  // Only the admin may create a location.
+  const token = await tokenOf(users, ['admin']);
+  return asks.map((ask) => ({ ...ask, token }));
 }
 
-export function send(url: string, { method, path, token }: Ask): Promise<Response> {
-  return fetch(url + path, { method, headers: { authorization: `Bearer ${token}` } });
+export function send(url: string, { method, path, token, body }: Ask): Promise<Response> {
+  const headers = { authorization: `Bearer ${token}`, ...(body && { 'content-type': 'application/json' }) };
+  return fetch(url + path, { method, headers, body: body ?? null });
 }
 
 /** The page of 50 rows that follows an id, by the cursor that Rowgate itself gives for that place. */

@@ -1,4 +1,4 @@
-// The four workloads as Hono routes, for every contestant that stands behind Hono.
+// The workloads as Hono routes, for every contestant that stands behind Hono.
 import { type Context, Hono } from 'hono';
 import { AMOUNT, type Caller, checkToken } from './check-token.ts';
 
@@ -9,6 +9,20 @@ export interface Handlers {
   nested(caller: Caller): Promise<string | undefined>;
   /** False if the caller may not. */
   write(caller: Caller, id: number, amount: string): Promise<boolean>;
+}
+
+interface NewLocation {
+  readonly name: string;
+  readonly city: string;
+  readonly inventory: { readonly create: readonly object[] };
+}
+
+/** Only the floor has these. */
+export interface FeatureHandlers {
+  search(caller: Caller, words: string): Promise<string | undefined>;
+  sum(caller: Caller): Promise<string | undefined>;
+  /** Nothing if the caller may not. */
+  create(caller: Caller, location: NewLocation): Promise<string | undefined>;
 }
 
 const JSON_TYPE = { 'content-type': 'application/json' };
@@ -23,12 +37,28 @@ export function signedIn(answer: (caller: Caller, c: Context) => Promise<Respons
   };
 }
 
-export function createRoutes({ one, list, nested, write }: Handlers): Hono {
+function createWith({ create }: FeatureHandlers) {
+  return signedIn(async (caller, c) => {
+    const location = await c.req.json<NewLocation>();
+    if (!/\S/.test(location.name ?? '') || !Array.isArray(location.inventory?.create)) return status(422);
+    const text = await create(caller, location);
+    return text ? new Response(text, { status: 201, headers: JSON_TYPE }) : status(403);
+  });
+}
+
+export function createRoutes({ one, list, nested, write }: Handlers, features?: FeatureHandlers): Hono {
   const idOf = (c: Context) => Number(c.req.param('id'));
   const routes = {
     '/projects/:id': signedIn((caller, c) => one(caller, idOf(c)).then(json)),
-    '/transfers': signedIn((caller) => list(caller).then(json)),
-    '/projects': signedIn((caller) => nested(caller).then(json)),
+    // Two workloads share each of these paths. Only a search pays for parsing its filter.
+    '/transfers': signedIn((caller, c) =>
+      (features && c.req.url.includes('groupBy') ? features.sum : list)(caller).then(json),
+    ),
+    '/projects': signedIn((caller, c) =>
+      features && c.req.url.includes('search')
+        ? features.search(caller, JSON.parse(c.req.query('filter') ?? '{}').search).then(json)
+        : nested(caller).then(json),
+    ),
   };
   const donate = signedIn(async (caller, c) => {
     const amount = c.req.query('amount') ?? '';
@@ -37,5 +67,6 @@ export function createRoutes({ one, list, nested, write }: Handlers): Hono {
   });
   const app = new Hono().patch('/projects/:id/donate', donate);
   for (const [path, handler] of Object.entries(routes)) app.get(path, handler);
+  if (features) app.post('/locations', createWith(features));
   return app;
 }

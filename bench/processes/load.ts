@@ -25,10 +25,11 @@ export interface LoadResult {
 const PATIENCE_MS = 60_000;
 const lists = new Map<string, { requests: Buffer[]; next: number }>();
 
-function encode({ method, path, token }: Ask): Buffer {
-  const length = method === 'GET' ? '' : 'content-length: 0\r\n';
+function encode({ method, path, token, body = '' }: Ask): Buffer {
+  const length = method === 'GET' ? '' : `content-length: ${Buffer.byteLength(body)}\r\n`;
+  const type = body && 'content-type: application/json\r\n';
   return Buffer.from(
-    `${method} ${path} HTTP/1.1\r\nhost: 127.0.0.1\r\nauthorization: Bearer ${token}\r\n${length}\r\n`,
+    `${method} ${path} HTTP/1.1\r\nhost: 127.0.0.1\r\nauthorization: Bearer ${token}\r\n${type}${length}\r\n${body}`,
   );
 }
 

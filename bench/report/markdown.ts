@@ -56,6 +56,7 @@ export function writeMarkdown(results: Results, { timing: { rounds, seconds }, s
       startups,
     ),
     ...ratioTable('Throughput ratios', [...targets.floor.ratios, ...targets.peers.ratios]),
+    ...ratioTable('Search, grouped sum and nested create', targets.features.ratios),
     ...ratioTable('Other goals', judgeOthers(results)),
     ...targetTable(Object.values(targets)),
   ];

@@ -1,7 +1,7 @@
 // The speed targets. Each is a set of ratios of two medians from the same run, and is met if all of them are.
 import { TENANTS, type Tenant } from '../../test/fixtures/tracker/data.ts';
 import { BASELINE, READS, type Read } from '../../test/fixtures/tracker/reads.ts';
-import { ROWGATES, RUNTIMES, WORKLOADS } from '../names.ts';
+import { FEATURES, ROWGATES, RUNTIMES, WORKLOADS } from '../names.ts';
 import { VARIANTS } from '../scaling/measure-scaling.ts';
 import { labelOf, workloadOf } from '../tracker/measure-tracker.ts';
 import { median, reader } from './figures.ts';
@@ -96,6 +96,12 @@ function judgeThroughput({ comparison }: Results) {
       what: 'Throughput on Node against the faster of LoopBack 4 and ZenStack',
       ratios: WORKLOADS.flatMap((w) =>
         ratio('rowgate-node / faster peer', w, ['≥', 2.5], rate(w, 'rowgate-node'), fasterPeer(w)),
+      ),
+    },
+    features: {
+      what: 'A search, a grouped sum and a nested create on Node, against the floor',
+      ratios: FEATURES.flatMap((w) =>
+        ratio('rowgate-node / floor-node', w, ['≥', 0.7], rate(w, 'rowgate-node'), rate(w, 'floor-node')),
       ),
     },
   };
