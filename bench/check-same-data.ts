@@ -33,7 +33,7 @@ async function createProbes(users: number): Promise<Probe[]> {
   const [admin, other] = [await tokenOf(users, ['admin']), await tokenOf(1)];
   const ask = (nth: number) => requestOf('create', users, users, nth);
   return [
-    ...[0, 1, 500].map((nth) => ({ ...ask(nth), token: admin, status: 201 })),
+    ...[0, 1, 500].map((nth) => ({ ...ask(nth), token: admin, status: 200 })),
     { ...ask(2), token: other, status: 403 },
     { ...ask(3), token: `${admin.slice(0, -8)}tampered`, status: 401 },
   ];
@@ -72,7 +72,7 @@ async function observe({ name, url }: Server, workload: Workload, data: DataSet)
     const text = await response.text();
     const about = `${name} answered ${probe.method} ${decodeURIComponent(probe.path)}`;
     equal(response.status, probe.status, `${about} with ${response.status}, not ${probe.status}: ${text}`);
-    if (![200, 201].includes(response.status)) continue;
+    if (response.status !== 200) continue;
     // Postgres picks a new location's id at random.
     const id = workload === 'create' && UUID.exec(text)?.[0];
     const body = JSON.parse(id ? text.replaceAll(id, 'new') : text, normalize);

@@ -42,7 +42,7 @@ function createWith({ create }: FeatureHandlers) {
     const location = await c.req.json<NewLocation>();
     if (!/\S/.test(location.name ?? '') || !Array.isArray(location.inventory?.create)) return status(422);
     const text = await create(caller, location);
-    return text ? new Response(text, { status: 201, headers: JSON_TYPE }) : status(403);
+    return text ? json(text) : status(403);
   });
 }
 
