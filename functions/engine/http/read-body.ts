@@ -9,11 +9,19 @@ import type { HttpRequest } from './route.ts';
 
 export const NO_BODY = { body: undefined, isForm: false };
 
+const SMALL_BYTES = 16 * 1024;
+
 async function readBytes(request: Request, limits: Limits): Promise<Uint8Array> {
   const tooLarge = (): ApiError => overLimit(limits, 'bodyBytes', 'The body is too large');
   const declared = request.headers.get('content-length');
   if (Number(declared) > limits.bodyBytes) throw tooLarge();
   if (declared === '0') return new Uint8Array();
+  // Node takes longer to set up a stream than to answer a request.
+  if (declared !== null && Number(declared) <= SMALL_BYTES) {
+    const whole = new Uint8Array(await request.arrayBuffer());
+    if (whole.length > limits.bodyBytes) throw tooLarge();
+    return whole;
+  }
   // One buffer, since a list of very small chunks would cost far more memory than its bytes.
   let bytes: Uint8Array = new Uint8Array();
   let size = 0;
