@@ -41,6 +41,14 @@ describe('rowgate matrix', () => {
     expect((await rowgate('matrix --json')).output).toBe(output);
   });
 
+  test('shows the rule of a computed field', async () => {
+    app.write('policies/policy.csv', `${POLICY}p, $owner, projects.transferCount, read, allow`);
+    const { rows } = JSON.parse((await rowgate('matrix --json')).output);
+    expect(rows.filter(({ object }) => object === 'projects.transferCount')).toMatchObject([
+      { action: 'read', access: { $unauthenticated: 'no', $owner: 'yes' } },
+    ]);
+  });
+
   test('escapes names in Markdown', async () => {
     app.write('policies/policy.csv', 'p, a|<b>, products, read, allow');
     const lines = (await rowgate('matrix --markdown')).output.split('\n');
@@ -86,6 +94,7 @@ describe('rowgate explain', () => {
   test.each([
     ['--user 4 --role admin donate projects 2', 'allowed'],
     ['--user 3 delete locations 0', 'refused'],
+    ['--user 3 read projects.transferCount 1', 'allowed'],
   ])('%s is %s', async (words, verdict) => {
     expect((await explain(words)).verdict).toBe(verdict);
   });

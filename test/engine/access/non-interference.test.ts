@@ -166,6 +166,8 @@ const nestedWrites = fc
       ['POST', `/notes?${shape}`, { id: 50, ...body }],
       ['PATCH', note, increment],
       ['PATCH', `/notes?${param('where', filter.where ?? {})}`, increment],
+      ['PATCH', note, { ...increment, authorId: { $inc: tag - 2 } }],
+      ['PATCH', `/folders/${id}`, { notes: { update: [{ id: tag, title: 'id)=(a, b', folderId: 404 }, { id: key }] } }],
       ['PATCH', `/notes/${id}`, { tags: { unlink: [tag, key] } }],
       ['PATCH', `/notes/${id}`, { tags: { set: [] } }],
       ['PATCH', `/tags/${tag}`, { notes: { update: [{ id, ...increment }] } }],
@@ -330,7 +332,7 @@ const reportRequests = fc
   .tuple(reports, oneOf(COUNTED, COUNTED, { ...COUNTED, Accept: 'text/csv' }), fc.boolean())
   .chain(([{ table, path, filter, isIncluded }, headers, isPlain]) =>
     wheres(table, 1).map((where) => {
-      const given = isPlain || isIncluded ? filter : { ...filter, where };
+      const given = isIncluded ? filter : { ...filter, ...(isPlain ? { limit: filter.limit && 1 } : { where }) };
       return ['GET', `${path}?${param('filter', given)}`, undefined, headers];
     }),
   );

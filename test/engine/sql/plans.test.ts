@@ -60,6 +60,9 @@ const sequential = (scans) => scans.filter(({ scan }) => scan.startsWith('Seq Sc
 
 const requests = {
   ...Object.fromEntries(WORKLOADS.map((name) => [name, () => requestOf(name, USERS, CALLER, 1)])),
+  search: () => requestOf('search', USERS, CALLER, 1),
+  'a search in another order': () => ({ path: withFilter('/projects', { search: 'nowhere', order: 'id', limit: 20 }) }),
+  sum: () => requestOf('sum', USERS, CALLER, 1),
   'a deep page of projects': async () => ({ path: await pageAfter(api.url, token, '/projects', 18_000) }),
   'a deep page of transfers': async () => ({ path: await pageAfter(api.url, token, '/transfers', 150_000) }),
 };

@@ -44,3 +44,14 @@ test('each missing index is printed once, with a line that compiles and silences
   ]);
   expect(results).toMatchObject([{ code: 0 }, { code: 0, output: '' }]);
 });
+
+test('a search without its index is told of, with a line that silences it', async () => {
+  const projects = app.read('schema/projects.ts');
+  const withIndex = (line) => app.write('schema/projects.ts', projects.replace(/searchIndex\('.*/, `${line},`));
+  withIndex("searchIndex('other', { fields: [t.name], language: 'simple' })");
+  const { output } = await app.rowgate(['check']).done;
+  const line = /no index for the `search` of `projects`.*Add `(.*)` to the table/.exec(output)?.[1];
+  expect(line, output).toBe("searchIndex('projects_search_idx', { fields: [t.name], language: 'english' })");
+  withIndex(line);
+  expect(await app.rowgate(['check', '--strict']).done).toMatchObject({ code: 0 });
+});
