@@ -1,5 +1,5 @@
 // The aggregate functions, which fields each takes, and the type of what it gives.
-import { type FieldType, isSortable, type Kind } from './field-type.ts';
+import { type FieldType, isSortable, type Kind, sampleOf } from './field-type.ts';
 
 export const AGGREGATES = ['count', 'countDistinct', 'sum', 'avg', 'min', 'max'] as const;
 export type Aggregate = (typeof AGGREGATES)[number];
@@ -27,7 +27,7 @@ export function aggregateType(aggregate: Aggregate, type: FieldType): FieldType 
       return isAmong(ORDERED) ? type : 'is not a number, a text or a time';
     default:
       if (!isAmong(NUMBERS)) return 'is not a number';
-      if (type.kind === 'other') return type;
+      if (type.kind === 'other') return { ...type, sample: `(select ${aggregate}(${sampleOf(type)}))` };
       if (type.kind === 'float') return aggregate === 'sum' ? type : DOUBLE;
       return aggregate === 'sum' && type.kind === 'integer' ? WHOLE : NUMERIC;
   }

@@ -28,6 +28,8 @@ export interface FieldType {
   readonly size?: number | undefined;
   readonly scale?: number | undefined;
   readonly values?: readonly string[] | undefined;
+  /** SQL for a value of the type, where `sql` names only what it was made from, as for the average of a domain. */
+  readonly sample?: string | undefined;
 }
 
 export const TEXT: FieldType = { kind: 'text', sql: 'text', dimensions: 0 };
@@ -91,6 +93,11 @@ export function typeOfColumn(column: PgColumn): FieldType {
   const [kind, sql] = builtIn;
   if (size === undefined || (kind !== 'text' && kind !== 'numeric')) return { kind, sql, dimensions, values };
   return { kind, sql, dimensions, values, size: Number(size), scale: Number(scale ?? 0) };
+}
+
+/** SQL for Postgres to take the type from. It is not to be evaluated, since a domain may refuse NULL. */
+export function sampleOf({ sample, sql }: FieldType): string {
+  return sample ?? `case when false then null::${sql} end`;
 }
 
 const UNORDERED = ['json', 'jsonpath', 'xml', 'point', 'line', 'lseg', 'box', 'path', 'polygon', 'circle'];

@@ -29,7 +29,7 @@ import {
 import type { Builder } from './builder.ts';
 import { nearby } from './distance.ts';
 import { isLeakproof, isNondeterministic, leakproofPart, likedFields } from './leakproof.ts';
-import { asBase, baseParam, hasBase, isCitext, nullTest } from './other-types.ts';
+import { aggregated, asBase, baseParam, hasBase, isCitext, nullTest } from './other-types.ts';
 import { canProbe, namesRows } from './shapes/lookups.ts';
 
 /** A row in a statement. */
@@ -122,7 +122,7 @@ export function computedValue(b: Builder, computed: Computed, parent: AliasedRow
   const [row, within] = follow(b, relation, { ...parent, grants: lenient(parent.grants) });
   const rows = `${relation.target.sql} ${row.alias} where ${visible(b, relation.target, computedScope(computed), row, within)}`;
   if (aggregate === 'exists') return `exists(select from ${rows})`;
-  return `(select ${aggregate}(${input ? operand(b, { field: input }, row) : '*'}) from ${rows})`;
+  return `(select ${aggregate}(${input ? aggregated(operand(b, { field: input }, row), input.type) : '*'}) from ${rows})`;
 }
 
 /** In a form that `=` works on. */

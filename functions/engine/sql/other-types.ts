@@ -2,7 +2,7 @@
 // name is, so the SQL here is right for all of them.
 
 import { type ApiError, validationError } from '../errors.ts';
-import type { FieldType } from '../model/field-type.ts';
+import { type FieldType, sampleOf } from '../model/field-type.ts';
 import type { Field } from '../model/resource.ts';
 import type { Builder } from './builder.ts';
 import { sqlType } from './builder.ts';
@@ -16,12 +16,17 @@ export function asBase(sql: string): string {
 export function baseParam(b: Builder, text: string, type: FieldType, isList = false): string {
   // A list of arrays has no base type of its own.
   if (isList && text.startsWith('{"{')) return b.value(text, { ...type, dimensions: 1 });
-  const typed = `case when false then null::${type.sql} end`;
+  const typed = sampleOf(type);
   return `(case when false then ${isList ? `array[${typed}]` : typed} else ${b.param(text)} end)`;
 }
 
 export function hasBase({ kind, dimensions }: FieldType): boolean {
   return kind === 'other' && dimensions === 0;
+}
+
+/** Postgres finds no `min` or `max` for a domain over an enum. */
+export function aggregated(sql: string, type: FieldType): string {
+  return hasBase(type) ? asBase(sql) : sql;
 }
 
 /** Text as a value of the type. A cast would cut it to fit a domain over `varchar(3)`, and an array's input refuses it. */

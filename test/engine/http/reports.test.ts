@@ -81,6 +81,28 @@ describe('aggregates', () => {
     ]);
   });
 
+  test('of a domain are compared and paged as what they give, which may not fit the domain', async () => {
+    const aggregate = {
+      total: { sum: 'points' },
+      mean: { avg: 'points' },
+      ratio: { avg: 'ratio' },
+      best: { max: 'grade' },
+    };
+    const shops = async (filter) =>
+      (await allPages('scores', { groupBy: 'shopId', aggregate, limit: 1, ...filter })).map(({ shopId }) => shopId);
+    expect(await shops({ having: { total: { gt: 60_000 } } })).toEqual([1]);
+    expect(await shops({ having: { mean: { inq: [1.5, 7] } } })).toEqual([2, 3]);
+    expect(await shops({ having: { best: 'high' } })).toEqual([1]);
+    expect(await shops({ order: 'total DESC' })).toEqual([1, 3, 2]);
+    expect(await shops({ order: 'mean' })).toEqual([2, 3, 1]);
+    expect(await shops({ order: 'ratio' })).toEqual([1, 2, 3]);
+    expect(await shops({ order: 'best' })).toEqual([2, 3, 1]);
+    const filter = { where: { points: { gt: 60_000 } }, fields: 'id', include: ['points', 'bestGrade'] };
+    expect((await get('/shops', filter)).body).toEqual([{ id: 1, points: '60001', bestGrade: 'high' }]);
+    const ofSums = { aggregate: { mean: { avg: 'points' } }, having: { mean: { gt: 20_003.5 } } };
+    expect((await get('/shops', ofSums)).body).toHaveLength(1);
+  });
+
   test('keep an alias as text', async () => {
     const names = [`a'); drop table sales; --`, '"\\', '__proto__', '$1'];
     const { text } = await get('/sales', { aggregate: Object.fromEntries(names.map((name) => [name, n])) });

@@ -4,12 +4,13 @@ import type { GroupColumn, Groups, Selection } from '../../query/tree.ts';
 import { type Builder, literal } from '../builder.ts';
 import { type AliasedRow, aliasRow } from '../condition.ts';
 import { isStored } from '../leakproof.ts';
+import { aggregated } from '../other-types.ts';
 import { rowsWithin } from '../shapes/find-rows.ts';
 import { reached } from './order.ts';
 
 function columnSql(b: Builder, { input, aggregate, period, timeZone }: GroupColumn, value: string): string {
-  if (aggregate)
-    return aggregate === 'countDistinct' ? `count(distinct ${value})` : `${aggregate}(${input ? value : '*'})`;
+  if (aggregate === 'countDistinct') return `count(distinct ${value})`;
+  if (aggregate) return `${aggregate}(${input ? aggregated(value, input.field.type) : '*'})`;
   if (!period) return value;
   if (timeZone === undefined) return `date_trunc(${literal(period)}, ${value}::timestamp)::date`;
   const instant = input?.field.type.sql === 'timestamptz' ? value : `${value} at time zone 'UTC'`;
