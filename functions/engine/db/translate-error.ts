@@ -6,7 +6,7 @@ import { quoteName } from '../model/field-type.ts';
 import type { Model, Resource } from '../model/resource.ts';
 import { blank } from '../query/parse-body.ts';
 import { sharedId } from '../query/row-source.ts';
-import type { Values } from '../query/tree.ts';
+import type { GroupColumn, Values } from '../query/tree.ts';
 import { NOT_MADE, outageError, outageOf, unavailable } from './outage.ts';
 
 export interface PostgresError {
@@ -32,6 +32,8 @@ export interface FailedWork {
   readonly deletes: boolean;
   /** Its filters parse or cast stored values. */
   readonly computes?: boolean;
+  /** The terms of its `groupBy` and `aggregate`. */
+  readonly terms?: readonly GroupColumn[];
   readonly resource?: Resource | undefined;
   readonly values: readonly Values[];
   /** Messages for constraints whose violation is a 409. */
@@ -158,6 +160,26 @@ function denied({ message, routine }: PostgresError, { model }: FailedWork): Api
     : deniedByDatabase(options.reason);
 }
 
+/** Only Postgres knows its time zones, and what it can do with a domain or another such type. */
+function faultOfTerm(
+  { code, message, position, routine }: PostgresError,
+  { terms = [] }: FailedWork,
+): string | undefined {
+  const zoned = code === '22023' && terms.find(({ timeZone }) => timeZone && message.includes(timeZone));
+  if (zoned) return `${quote(`${zoned.place}.timeZone`)} is not a time zone that the database knows.`;
+  if (!position || (code !== '42883' && code !== '42725')) return undefined;
+  const isCompared = routine === 'get_sort_group_operators';
+  const suspected = terms.filter(
+    ({ input, aggregate }) =>
+      input?.field.type.kind === 'other' &&
+      (isCompared ? !aggregate || aggregate === 'countDistinct' : message.includes(`${aggregate}(`)),
+  );
+  const [first] = suspected;
+  if (!first) return undefined;
+  const problem = isCompared ? 'cannot compare values of' : `has no \`${first.aggregate}\` for`;
+  return `In ${suspected.map(({ place }) => quote(place)).join(' or ')}, Postgres ${problem} the field's type.`;
+}
+
 function faultOfFilter(error: PostgresError, work: FailedWork): string | undefined {
   const { code, position, routine, message } = error;
   if (isInParameter(error) || (code === '42883' && position) || (isBadValue(error) && code.startsWith('54')))
@@ -185,6 +207,8 @@ export function translateError(thrown: unknown, work: FailedWork): ApiError {
   if (code === '2201B' && !isInFunction(error))
     return new ApiError('INVALID_FILTER', 'A `regexp` is not a pattern that Postgres accepts.');
   if (code === '57014' || code === '55P03') return timedOut(reason);
+  const term = faultOfTerm(error, work);
+  if (term) return new ApiError('INVALID_FILTER', term, { reason });
   const violated = work.writes ? violation(error, work) : undefined;
   if (violated) return violated;
   if (code === '42501') return denied(error, work);

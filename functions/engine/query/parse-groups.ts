@@ -3,19 +3,26 @@ import { quote } from '../errors.ts';
 import { overLimit } from '../limits.ts';
 import { AGGREGATES, aggregateType, WHOLE } from '../model/aggregates.ts';
 import { type FieldType, isSortable, TEXT } from '../model/field-type.ts';
-import { derivedField, type Field, type Resource } from '../model/resource.ts';
+import { derivedField, type Field, isUntyped, type Resource } from '../model/resource.ts';
 import { isPlainObject, isStorable } from '../model/validators.ts';
 import { badFilter, listOf, type ParseState, reachNamed, spendConditions, unknownName, unwrap } from './parse-state.ts';
 import { parseWhere } from './parse-where.ts';
 import { type GroupColumn, type Groups, PERIODS, type Reach } from './tree.ts';
 
 /** A column of the result, before it has a table to belong to. */
-type Draft = Omit<GroupColumn, 'field'> & { readonly name: string; readonly place: string; readonly type: FieldType };
+type Draft = Omit<GroupColumn, 'field'> & { readonly name: string; readonly type: FieldType };
 
 const INSTANT: FieldType = { kind: 'timestamp', sql: 'timestamptz', dimensions: 0 };
 const MAX_NAME_LENGTH = 100;
 
 const typeOf = ({ field, path }: Reach): FieldType => (path ? TEXT : field.type);
+
+/** Such a field is served as JSON, whatever it holds, so `problem` may not be true of it. */
+function unfit({ field, path }: Reach, problem: string): string {
+  return isUntyped(field) && !path
+    ? "is an expression in a view, and has no type until the view's columns are declared"
+    : problem;
+}
 
 function inputAt(resource: Resource, name: unknown, place: string, parsing: ParseState): Reach {
   if (typeof name !== 'string') throw badFilter(`${quote(place)} takes the name of a field.`);
@@ -51,7 +58,8 @@ function parseBucket(resource: Resource, bucket: Record<string, unknown>, place:
   const refuse = (problem: string): never => {
     throw badFilter(`In ${quote(place)}, ${quote(String(bucket[period]))} ${problem}.`);
   };
-  if (dimensions > 0 || (kind !== 'timestamp' && kind !== 'date')) refuse('is neither a timestamp nor a date');
+  if (dimensions > 0 || (kind !== 'timestamp' && kind !== 'date'))
+    refuse(unfit(input, 'is neither a timestamp nor a date'));
   const { as: name = bucket[period], timeZone } = bucket;
   if (kind === 'date' && (period === 'hour' || timeZone !== undefined))
     refuse('is a date, which has no hour or time zone');
@@ -82,7 +90,7 @@ function parseAggregate(resource: Resource, name: string, term: unknown, outer: 
   const input = inputAt(resource, entry[1], `${place}.${aggregate}`, parsing);
   const type = aggregateType(aggregate, typeOf(input));
   if (typeof type !== 'string') return { name, place, type, input, aggregate };
-  throw badFilter(`In ${quote(`${place}.${aggregate}`)}, ${quote(String(entry[1]))} ${type}.`);
+  throw badFilter(`In ${quote(`${place}.${aggregate}`)}, ${quote(String(entry[1]))} ${unfit(input, type)}.`);
 }
 
 function parseDrafts(resource: Resource, filter: Readonly<Record<string, unknown>>, parsing: ParseState): Draft[] {
@@ -118,14 +126,14 @@ export function parseGroups(
     computed: new Map(),
     document: undefined,
   };
-  const columns = parseDrafts(resource, filter, parsing).map(({ name, place, type, ...column }, i): GroupColumn => {
+  const columns = parseDrafts(resource, filter, parsing).map(({ name, type, ...column }, i): GroupColumn => {
+    const { place, aggregate, input } = column;
     if (name === '' || name.length > MAX_NAME_LENGTH || !isStorable(name))
       throw badFilter(`${quote(place)} needs a name of 1 to ${MAX_NAME_LENGTH} characters.`);
     if (fields.has(name))
       throw badFilter(
         `${quote(place)} and an earlier term would both be called ${quote(name)}. Give it another name${column.period ? ' with `as`' : ''}.`,
       );
-    const { aggregate, input } = column;
     const derived = { kind: 'grouped', aggregate, input: input?.field } as const;
     const hidden = Boolean(input?.field.hidden && !aggregate?.startsWith('count'));
     const field = { ...derivedField(result, name, type, derived), sql: `"rowgate ${i}"`, hidden };

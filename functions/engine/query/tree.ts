@@ -124,6 +124,8 @@ export const PERIODS = ['hour', 'day', 'week', 'month', 'year'] as const;
 /** Without an `aggregate`, the rows are grouped by it. */
 export interface GroupColumn {
   readonly field: Field;
+  /** Where the filter has it, such as `groupBy.0`. */
+  readonly place: string;
   /** Absent for a count of rows. */
   readonly input?: Reach;
   readonly aggregate?: Aggregate;

@@ -82,6 +82,9 @@ export async function diagnose(state: RequestState, transaction: Transaction, th
     deletes: changing.length > 0 && changing.every(({ kind }) => kind === 'delete' || kind === 'unlink'),
     resource: suspects.find((query) => 'resource' in query)?.resource,
     computes: suspects.some((query) => 'resource' in query && computes(query)),
+    terms: suspects
+      .flatMap((query) => ('resource' in query ? selectionsOf(query) : []))
+      .flatMap(({ groups }) => groups?.columns ?? []),
     values: ran.flatMap(valuesIn),
     conflicts: Object.assign({}, ...suspects.map((query) => query.conflicts)),
   });
