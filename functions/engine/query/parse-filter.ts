@@ -29,6 +29,8 @@ import { ALWAYS, and, type Condition, nameOf, partsOf, type Selection, type Sort
 const KEYS = 'where search order limit skip offset after fields include groupBy aggregate having'.split(' ');
 /** Postgres works through a search word by word, for each row. */
 const MAX_SEARCH_LENGTH = 1000;
+/** Each dash negates the next, and Postgres fails at about 32 of them, as in a pasted ruler. */
+const MANY_DASHES = /-(?:[\s!&|()<]*-){15,}/g;
 
 function wholeNumber(name: string, input: unknown): number {
   const digits = digitsOf(input ?? 0);
@@ -55,8 +57,9 @@ function parseSearch({ name, document }: Resource, input: unknown): Condition {
   const words = comparable(TEXT, input);
   if (typeof words !== 'string') throw badFilter(`\`search\` ${words.problem}.`);
   if (words.length > MAX_SEARCH_LENGTH) throw badFilter(`\`search\` takes at most ${MAX_SEARCH_LENGTH} characters.`);
+  const value = words.replace(MANY_DASHES, (run) => (run.split('-').length % 2 === 0 ? '---' : '--'));
   // An empty search box asks for every row.
-  return words.trim() === '' ? ALWAYS : { kind: 'search', field: document, value: words };
+  return words.trim() === '' ? ALWAYS : { kind: 'search', field: document, value };
 }
 
 function parseOrder(resource: Resource, input: unknown, where: Condition, parsing: ParseState): Sort[] {

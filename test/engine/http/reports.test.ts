@@ -219,6 +219,8 @@ describe('search', () => {
     ['dented or ann', [1, 3]],
     [`'; drop table sales; -- & | ! (`, []],
     [' ', [1, 2, 3, 4]],
+    [`kettle ${'-'.repeat(41)}lid`, [1]],
+    [`dented ${'- ('.repeat(40)} kettle`, [1]],
   ])('for %j gives the best match first', async (search, found) => {
     expect(await ids('/sales', { search })).toEqual(found);
     expect((await allPages('sales', { search, limit: 1 })).map(({ id }) => id)).toEqual(found);
