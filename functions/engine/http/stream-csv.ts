@@ -3,6 +3,7 @@
 import { run } from '../app/execute.ts';
 import { badToken } from '../auth/authenticate.ts';
 import { ApiError } from '../errors.ts';
+import { isUntyped, storedAs } from '../model/resource.ts';
 import { nextCursor, parseCursor, splitTotal } from '../query/cursor.ts';
 import { missing } from '../query/row-source.ts';
 import { NEVER, type Query, type Selection, shownBy } from '../query/tree.ts';
@@ -65,7 +66,9 @@ async function readPage(state: RequestState, { list, size: tried }: Rest): Promi
 function columnsOf({ engine, caller }: RequestState, selection: Selection): CsvColumn[] {
   const grants = engine.policyCache.snapshot(caller).grants();
   return [
-    ...shownBy(selection).filter((field) => selection.groups || grants.field(field, 'read') !== NEVER),
+    ...shownBy(selection)
+      .filter((field) => selection.groups || grants.field(field, 'read') !== NEVER)
+      .map((field) => (isUntyped(storedAs(field) ?? field) ? { name: field.name } : field)),
     ...selection.includes.map(({ relation: { name } }) => ({ name })),
   ];
 }

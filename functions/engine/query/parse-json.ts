@@ -25,7 +25,7 @@ export function parseTrustedJson(text: string): unknown {
   return /[\d.]{16}|\d[eE]/.test(text) ? JSON.parse(text, keepDigits) : JSON.parse(text);
 }
 
-function endOfString(text: string, start: number): number {
+export function endOfString(text: string, start: number): number {
   for (let i = start + 1; i < text.length; i++) {
     if (text[i] === '"') return i + 1;
     if (text[i] === '\\') i++;

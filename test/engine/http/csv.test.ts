@@ -53,6 +53,21 @@ test('each type has its digits or its JSON, and a negative number stays a number
   expect(headers.get('Content-Type')).toMatch(/^text\/csv; charset=utf-8/);
 });
 
+test('an expression in a view is plain text, and a negative domain a number', async () => {
+  await api.sql(`update sales set title = '=a' where id = 2`);
+  const where = { title: { inq: ['Lids', '=a'] } };
+  for (const filter of [{ fields: 'loud' }, { groupBy: 'loud' }])
+    expect((await csv('/titles', { where, ...filter })).map(({ loud }) => loud).sort()).toEqual(["'=A", 'LIDS']);
+  expect(await csv('/scores', { where: { points: 1 }, fields: 'ratio' })).toEqual([{ ratio: '-1e-07' }]);
+});
+
+test('JSON comes as it is stored, however deep', async () => {
+  const deep = `${'['.repeat(6000)}1.50,"a \\" ]"${']'.repeat(6000)}`;
+  const keys = '{"b":{},"10":[null]}';
+  await api.sql(`update sales set data = case id when 1 then '${deep}' else '${keys}' end::jsonb`);
+  expect(await csv('/sales', { fields: 'data', limit: 2 })).toEqual([{ data: deep }, { data: keys }]);
+});
+
 test('a field that is withheld is an empty cell, or no column if it always is', async () => {
   await app.policy(`${POLICY}\np, $owner, shops.name, read, allow\np, $everyone, shops.ownerId, read, deny`);
   const { text } = await get('/shops', { include: 'saleCount' }, CSV);
