@@ -165,7 +165,7 @@ export interface Selection {
 }
 
 /** What the selection gives rows of. */
-export function resultOf({ resource, groups }: Selection): Resource {
+function resultOf({ resource, groups }: Selection): Resource {
   return groups?.resource ?? resource;
 }
 

@@ -90,7 +90,7 @@ export function operand(b: Builder, { field, path }: Operand, row: AliasedRow): 
 }
 
 /** Following a key that the caller may not read would give it away. */
-export function joined(b: Builder, { from, to }: Join, source: AliasedRow, target: AliasedRow): string {
+function joined(b: Builder, { from, to }: Join, source: AliasedRow, target: AliasedRow): string {
   return all(
     ...from.flatMap((field, i) => [
       `${column(fieldAt(to, i), target.alias)} = ${column(field, source.alias)}`,
