@@ -81,6 +81,28 @@ describe('aggregates', () => {
     ]);
   });
 
+  test('of a domain are compared and paged as what they give, which may not fit the domain', async () => {
+    const aggregate = {
+      total: { sum: 'points' },
+      mean: { avg: 'points' },
+      ratio: { avg: 'ratio' },
+      best: { max: 'grade' },
+    };
+    const shops = async (filter) =>
+      (await allPages('scores', { groupBy: 'shopId', aggregate, limit: 1, ...filter })).map(({ shopId }) => shopId);
+    expect(await shops({ having: { total: { gt: 60_000 } } })).toEqual([1]);
+    expect(await shops({ having: { mean: { inq: [1.5, 7] } } })).toEqual([2, 3]);
+    expect(await shops({ having: { best: 'high' } })).toEqual([1]);
+    expect(await shops({ order: 'total DESC' })).toEqual([1, 3, 2]);
+    expect(await shops({ order: 'mean' })).toEqual([2, 3, 1]);
+    expect(await shops({ order: 'ratio' })).toEqual([1, 2, 3]);
+    expect(await shops({ order: 'best' })).toEqual([2, 3, 1]);
+    const filter = { where: { points: { gt: 60_000 } }, fields: 'id', include: ['points', 'bestGrade'] };
+    expect((await get('/shops', filter)).body).toEqual([{ id: 1, points: '60001', bestGrade: 'high' }]);
+    const ofSums = { aggregate: { mean: { avg: 'points' } }, having: { mean: { gt: 20_003.5 } } };
+    expect((await get('/shops', ofSums)).body).toHaveLength(1);
+  });
+
   test('keep an alias as text', async () => {
     const names = [`a'); drop table sales; --`, '"\\', '__proto__', '$1'];
     const { text } = await get('/sales', { aggregate: Object.fromEntries(names.map((name) => [name, n])) });
@@ -105,6 +127,16 @@ test.each([
   ['/sales', { aggregate: { total: { sum: 'cost' } } }, 'Unknown field `cost`'],
   ['/sales', { aggregate: { total: { summ: 'items' } } }, 'Did you mean `sum`?'],
   ['/sales', { aggregate: { most: { max: 'paid' } } }, '`aggregate.most.max`'],
+  [
+    '/scores',
+    { aggregate: { most: { max: 'host' }, total: { sum: 'host' } } },
+    'In `aggregate.total`, Postgres has no `sum`',
+  ],
+  ['/scores', { groupBy: ['shopId', 'note'] }, 'In `groupBy.1`, Postgres cannot compare'],
+  ['/scores', { aggregate: { kinds: { countDistinct: 'note' } } }, 'In `aggregate.kinds`, Postgres cannot compare'],
+  ['/sales', { groupBy: { day: 'at', timeZone: 'Canada/East-Saskatchewan' } }, '`groupBy.0.timeZone` is not a'],
+  ['/titles', { aggregate: { last: { max: 'loud' } } }, '`loud` is an expression in a view'],
+  ['/titles', { groupBy: { day: 'loud' } }, '`loud` is an expression in a view'],
   ['/sales', { aggregate: { total: 'sum' } }, '`aggregate.total` takes'],
   ['/sales', { aggregate: {} }, 'Give `groupBy` a field'],
   ['/sales', { groupBy: 'shopId', aggregate: { shopId: n } }, '`aggregate.shopId` and an earlier term'],
@@ -187,6 +219,8 @@ describe('search', () => {
     ['dented or ann', [1, 3]],
     [`'; drop table sales; -- & | ! (`, []],
     [' ', [1, 2, 3, 4]],
+    [`kettle ${'-'.repeat(41)}lid`, [1]],
+    [`dented ${'- ('.repeat(40)} kettle`, [1]],
   ])('for %j gives the best match first', async (search, found) => {
     expect(await ids('/sales', { search })).toEqual(found);
     expect((await allPages('sales', { search, limit: 1 })).map(({ id }) => id)).toEqual(found);
