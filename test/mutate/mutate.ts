@@ -34,11 +34,12 @@ const EXEMPT = {
   "sql/settings.ts neededToRead: grants.row(resource, 'read')": SETTINGS,
   "sql/settings.ts neededToRead: grants.field(field, 'read')": SETTINGS,
   "sql/shapes/find-rows.ts lookedUp: granted(b, part, { ...row, shape: 'set' })": SHAPE,
+  "sql/shapes/find-rows.ts withLoneSearch: grants.row(resource, 'read')": SHAPE,
   "sql/shapes/find-rows.ts searchFor: requireGrant(row.grants, resource, 'read')": REFUSED_TWICE,
   'sql/shapes/find-rows.ts conditionOf: visible(b, resource, where, row)':
     'It is reached only if every row is granted.',
   "sql/shapes/lookups.ts lookupsIn: grants.field(field, 'read')": SHAPE,
-  "sql/write/compile-write.ts create: matching(b, query, rowsAt(query), aliasRow(b, 'probe', UNGUARDED))": UNGUARDED,
+  "sql/write/write-rows.ts create: matching(b, query, rowsAt(query), aliasRow(b, 'probe', UNGUARDED))": UNGUARDED,
   'sql/write/parent.ts keysFrom: matching(b, rowRef, byKey(rowRef), row)': UNGUARDED,
   'sql/write/parts.ts decisiveFields: b.grants.row(resource, action)': COLUMNS,
   'sql/write/parts.ts decisiveFields: b.grants.field(field, action)': COLUMNS,

@@ -56,8 +56,8 @@ export type Condition =
   | (Operand & { readonly kind: 'in'; readonly negated: boolean; readonly value: Value })
   | (Operand & { readonly kind: 'match'; readonly operator: Match; readonly value: string })
   | (Operand & { readonly kind: 'contains'; readonly value: Value })
-  /** `field` is a resource's document, and `value` the words. */
-  | (Operand & { readonly kind: 'search'; readonly value: string })
+  /** `field` is a resource's document, and `value` the words. One that is `alone` has the same best plan for any words. */
+  | (Operand & { readonly kind: 'search'; readonly value: string; readonly alone?: boolean })
   | Near
   | { readonly kind: 'related'; readonly join: Join; readonly where: Condition };
 

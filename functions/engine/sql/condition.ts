@@ -223,8 +223,11 @@ function condition(b: Builder, where: Condition, row: AliasedRow): string {
       // Everything contains an empty list, which an empty claim must not turn into a role.
       return `${left} @> ${typeof where.value === 'string' ? right : `nullif(${right}, '{}')`}`;
     }
-    case 'search':
-      return `${operand(b, where, row)} @@ ${wordsSql(where.field, b.param(where.value))}`;
+    case 'search': {
+      const [document, words] = [operand(b, where, row), wordsSql(where.field, b.param(where.value))];
+      // A subquery hides the words from the planner, which then keeps one plan for a prepared statement.
+      return `${document} @@ ${where.alone ? `(select ${words})` : words}`;
+    }
     case 'near':
       return nearby(b, operand(b, where, row), where);
     case 'related':

@@ -61,6 +61,9 @@ test.each([
   ['$reader, notes.id, read, deny', scores('/notes', { after: after('id', ['4']) }), rows(3, 2)],
   [`${MINE}; $author, notes.id, read, deny`, scores('/notes/findOne'), { score: 3 }],
 
+  ['$reader, notes, read, deny', count('folders', { noteCount: 1 }), { count: 2 }],
+  ['$owner, folders, read, deny', scores('/notes', { order: 'folder.ownerId' }), rows(2, 4, 1, 3)],
+
   // This grant costs more than these conditions, so Postgres would test them first.
   ['$outsider, notes, read, deny', count('notes', { meta: { eq: { a: 1 } } }), NONE],
   ['$outsider, notes, read, deny', count('notes', { meta: { contains: { a: 1 } } }), NONE],
@@ -92,6 +95,12 @@ test.each([
   [`${OWNED}; $reader, notes.score, read, deny`, scores('/notes', { where: { score: null } }), BY_PROBES, [{}]],
 ])('under %s, %s with the thresholds %j gives %j', async (lines, request, lowered, expected) => {
   expect((await ask(lines, request, undefined, { lowered })).body).toEqual(expected);
+});
+
+test('a total counts only the readable rows', async () => {
+  await ask('$reader, notes, read, deny', 'GET /health');
+  const { headers } = await app.api.request('GET', '/notes', { token, headers: { Prefer: 'count=exact' } });
+  expect(headers.get('x-total-count')).toBe('2');
 });
 
 test('a cursor counts rows where some ids are unreadable', async () => {

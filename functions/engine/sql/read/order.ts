@@ -36,7 +36,7 @@ function sortValue(b: Builder, sort: Omit<Sort, 'descending'>, row: AliasedRow):
   const { resource }: Field = via?.[0] ? fieldAt(via[0].join.from, 0) : field;
   // Postgres may sort, or compare with a cursor, before it has tested the row's grant.
   const guarded = !from && isStored(sort) ? value : onlyIf(readable(b, resource, row), value);
-  if (words !== undefined) return `ts_rank(${guarded}, ${wordsSql(field, b.param(words))})`;
+  if (words !== undefined) return `ts_rank(${guarded}, (select ${wordsSql(field, b.param(words))}))`;
   return from ? distance(b, guarded, from) : guarded;
 }
 

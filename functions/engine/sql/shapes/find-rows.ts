@@ -118,15 +118,17 @@ export function findRows(b: Builder, resource: Resource, where: Condition, row: 
     : `${resource.sql} ${row.alias} where ${conditionOf(b, search, row)}`;
 }
 
+/** A ranked search reads every match. If no grant or other condition narrows them, only its index can find them. */
+function withLoneSearch({ resource, where, order }: Selection, { grants }: AliasedRow): Condition {
+  const isAlone = where.kind === 'search' && order[0]?.words !== undefined && grants.row(resource, 'read') === ALWAYS;
+  return isAlone ? { ...where, alone: true } : where;
+}
+
 /** The same, with every column. An included relation's rows are found `within` their parent. */
-export function rowsWithin(
-  b: Builder,
-  { resource, where }: Pick<Selection, 'resource' | 'where'>,
-  row: AliasedRow,
-  within: string,
-): string {
+export function rowsWithin(b: Builder, selection: Selection, row: AliasedRow, within: string): string {
+  const { resource, where } = selection;
   return within === 'true'
-    ? findRows(b, resource, where, row, `${row.alias}.*`)
+    ? findRows(b, resource, withLoneSearch(selection, row), row, `${row.alias}.*`)
     : `${resource.sql} ${row.alias} where ${visible(b, resource, where, row, within)}`;
 }
 
