@@ -5,7 +5,7 @@ import { ConfigurationError, quote } from '../errors.ts';
 import { type Caller, claimOf, isNamedRole } from '../model/caller.ts';
 import { requireKnown } from '../model/require-known.ts';
 import { isStorable } from '../model/validators.ts';
-import { fetchedKeys, givenKeys } from './keys.ts';
+import { fetchedKeys, givenKeys, loadedKeys } from './keys.ts';
 import { OWN_ISSUER } from './own-tokens.ts';
 import { invalidToken } from './refusal.ts';
 import { findUnmet, parseRequired, type RequiredClaims, type Requirement } from './required-claims.ts';
@@ -23,8 +23,11 @@ export interface Issuer {
   /** Claims, each with the value or the values that it may have. `null` stands for an absent claim. */
   readonly require?: RequiredClaims;
   readonly jwksUrl?: string;
-  /** Public keys: a JWKS, a JWK, the JSON text of either, PEM, or a list of those. */
-  readonly keys?: string | object;
+  /**
+   * Public keys: a JWKS, a JWK, the JSON text of either, PEM, or a list of those.
+   * Or a function that reads them, whose answer is cached as that of `jwksUrl` is.
+   */
+  readonly keys?: string | object | (() => Promise<string | object>);
   /** The header that carries this issuer's tokens, in place of `Authorization`. */
   readonly header?: string;
   /** Default: RS256, ES256 and EdDSA. */
@@ -125,6 +128,7 @@ function headerOf(issuer: Issuer, refuse: Refuse): string | undefined {
 function keysOf({ issuer, jwksUrl, keys }: Issuer, refuse: Refuse): JWTVerifyGetKey {
   if ((jwksUrl === undefined) === (keys === undefined))
     refuse('needs an https `jwksUrl` or `keys`, and only one of them');
+  if (typeof keys === 'function') return loadedKeys(issuer, () => keys());
   return jwksUrl === undefined ? givenKeys(keys, refuse) : fetchedKeys(issuer, jwksUrl, refuse);
 }
 

@@ -1,34 +1,53 @@
-// An issuer's public keys: fetched from its URL, or given in code.
+// An issuer's public keys: fetched from its URL, given in code, or read by a function of the app's.
 import { createPublicKey, type JsonWebKeyInput, type KeyObject, X509Certificate } from 'node:crypto';
-import { createLocalJWKSet, createRemoteJWKSet, errors, type JWK, type JWTVerifyGetKey } from 'jose';
+import {
+  createLocalJWKSet,
+  createRemoteJWKSet,
+  errors,
+  type JWK,
+  type JWSHeaderParameters,
+  type JWTVerifyGetKey,
+} from 'jose';
+import { withDeadline } from '../db/deadline.ts';
 import { ApiError } from '../errors.ts';
 import { isPlainObject } from '../model/validators.ts';
 
 type Refuse = (problem: string) => never;
+type FindKey = (header: JWSHeaderParameters) => Promise<CryptoKey>;
 
 const PEM = /-----BEGIN ([A-Z ]+)-----([^-]*)-----END \1-----/g;
 const PUBLIC_MEMBERS = ['kty', 'crv', 'n', 'e', 'x', 'y'];
 const SECRET_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'k', 'priv'];
 const MIN_RSA_BITS = 2048;
+const MAX_AGE_MS = 600_000;
+/** An unknown key id asks for the keys again, but no more often than this. */
+const COOLDOWN_MS = 2000;
+const TIMEOUT_MS = 3000;
 const NOT_PUBLIC = 'has a private or symmetric key in `keys`, which takes public keys only';
 // A key's own text stays out of the message, since it may be a secret that was put there by mistake.
 const UNREADABLE = 'needs public `keys`: a JWKS, a JWK, the JSON text of either, or PEM. They are empty or unreadable';
+
+function unavailable(issuer: string, cause: string): ApiError {
+  return new ApiError('ISSUER_UNAVAILABLE', "The keys of the token's issuer could not be fetched. Try again shortly.", {
+    retryAfter: 2,
+    reason: `${issuer}: ${cause}`,
+  });
+}
 
 export function fetchedKeys(issuer: string, jwksUrl: string, refuse: Refuse): JWTVerifyGetKey {
   const url = URL.parse(jwksUrl);
   const isLocal = url?.protocol === 'http:' && ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
   if (url?.protocol !== 'https:' && !isLocal) refuse('needs an https `jwksUrl`');
-  // An unknown key id fetches the keys again, but no more often than the cooldown.
   // On Workers, jose has each request wait for a fetch of its own, since another request's may never finish.
-  const keys = createRemoteJWKSet(url, { cooldownDuration: 2000, cacheMaxAge: 600_000, timeoutDuration: 3000 });
+  const keys = createRemoteJWKSet(url, {
+    cooldownDuration: COOLDOWN_MS,
+    cacheMaxAge: MAX_AGE_MS,
+    timeoutDuration: TIMEOUT_MS,
+  });
   return (header, token) =>
     keys(header, token).catch((error: unknown) => {
       if (error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys) throw error;
-      throw new ApiError(
-        'ISSUER_UNAVAILABLE',
-        "The keys of the token's issuer could not be fetched. Try again shortly.",
-        { retryAfter: 2, reason: `${issuer}: ${error instanceof Error ? error.message : 'no keys'}` },
-      );
+      throw unavailable(issuer, error instanceof Error ? error.message : 'no keys');
     });
 }
 
@@ -76,7 +95,7 @@ function jwksOf(given: unknown, refuse: Refuse): JWK[] {
   return [given];
 }
 
-export function givenKeys(given: unknown, refuse: Refuse): JWTVerifyGetKey {
+export function givenKeys(given: unknown, refuse: Refuse): FindKey {
   const keys = jwksOf(given, refuse);
   if (keys.length === 0) refuse(UNREADABLE);
   const all = createLocalJWKSet({ keys });
@@ -87,4 +106,33 @@ export function givenKeys(given: unknown, refuse: Refuse): JWTVerifyGetKey {
       if (error instanceof errors.JWKSNoMatchingKey) return unnamed({ alg: header.alg });
       throw error;
     });
+}
+
+/** Only finished reads are kept, since on Workers a promise of another request's may never settle. */
+export function loadedKeys(issuer: string, load: () => unknown): JWTVerifyGetKey {
+  let cached: { find: FindKey; turn: number; at: number } | undefined;
+  let turns = 0;
+
+  async function reload(): Promise<FindKey> {
+    const turn = ++turns;
+    const given = await withDeadline(Promise.resolve().then(load), TIMEOUT_MS).catch((error: unknown) => {
+      // A driver's message can quote its connection string, so only the name is logged.
+      throw unavailable(issuer, `\`keys\` failed with ${error instanceof Error ? error.name : 'no error'}`);
+    });
+    const find = givenKeys(given, (problem) => {
+      throw unavailable(issuer, `the issuer ${problem}`);
+    });
+    // A slow read must not bring back a key that a later read found withdrawn.
+    if (!cached || turn > cached.turn) cached = { find, turn, at: Date.now() };
+    return cached.find;
+  }
+
+  return async (header) => {
+    const age = Date.now() - (cached?.at ?? 0);
+    if (!cached || age >= MAX_AGE_MS) return (await reload())(header);
+    return cached.find(header).catch(async (error: unknown) => {
+      if (error instanceof errors.JWKSNoMatchingKey && age >= COOLDOWN_MS) return (await reload())(header);
+      throw error;
+    });
+  };
 }

@@ -1,6 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { exportJWK, exportPKCS8, exportSPKI, SignJWT, UnsecuredJWT } from 'jose';
-import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { createAuthenticate } from '../../../functions/engine/auth/authenticate.ts';
 import { newKey, startIssuer } from '../../support/issuer.ts';
 import { RUNTIME } from '../../support/start-api.ts';
 import { letTimePass } from '../access/fixtures/control.ts';
@@ -408,6 +409,104 @@ describe('keys in code', () => {
     const { message } = await given(keys).catch((error) => error);
     expect(message).toContain(problem);
     expect(message).not.toMatch(/sensitive|MII/);
+  });
+});
+
+// A function cannot be posted to the fixture's Worker, so these run in this process.
+describe('keys from a function', () => {
+  const name = issuer.trust.issuer;
+  const setOf = (...keys) => ({ keys: keys.map(({ jwk }) => jwk) });
+  const read = vi.fn();
+  let authenticate: ReturnType<typeof createAuthenticate>;
+  const wait = (seconds) => vi.advanceTimersByTimeAsync(seconds * 1000);
+  async function attempt(key) {
+    const headers = key && { authorization: `Bearer ${await issuer.sign({ sub: '1' }, key)}` };
+    try {
+      await authenticate(new Request('http://localhost/', { headers }), undefined, {});
+      return 'accepted';
+    } catch (error) {
+      return error;
+    }
+  }
+  const codeOf = (key?) => attempt(key).then((result) => result.code ?? result);
+  /** Starts a request whose read does not end until `finish` is called. */
+  async function stall(key) {
+    const started = Promise.withResolvers();
+    read.mockImplementationOnce(() => new Promise((finish) => started.resolve(finish)));
+    return { code: codeOf(key), finish: await started.promise };
+  }
+
+  beforeEach(() => {
+    vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+    read.mockReset().mockResolvedValue(setOf(firstKey));
+    authenticate = createAuthenticate([{ issuer: name, audience: 'api', keys: read }], false);
+  });
+  afterEach(() => vi.useRealTimers());
+
+  test('are read for the first token, and again after ten minutes', async () => {
+    expect([await codeOf(), read.mock.calls.length]).toEqual(['accepted', 0]);
+    await codeOf(firstKey);
+    await wait(599);
+    expect([await codeOf(firstKey), read.mock.calls.length]).toEqual(['accepted', 1]);
+    read.mockResolvedValue(setOf(rsa));
+    await wait(1);
+    expect([await codeOf(firstKey), read.mock.calls.length]).toEqual(['INVALID_TOKEN', 2]);
+  });
+
+  test('are read again for an unknown key id, at most once in two seconds', async () => {
+    await codeOf(firstKey);
+    read.mockResolvedValue(setOf(firstKey, rsa));
+    expect([await codeOf(rsa), read.mock.calls.length]).toEqual(['INVALID_TOKEN', 1]);
+    await wait(2);
+    expect([await codeOf(rsa), await codeOf(await newKey())]).toEqual(['accepted', 'INVALID_TOKEN']);
+    expect(read).toHaveBeenCalledTimes(2);
+  });
+
+  test('can be in any form of keys in code', async () => {
+    read.mockResolvedValue(pem);
+    expect(await codeOf(rsa)).toBe('accepted');
+  });
+
+  test.each([
+    ['rejects', () => Promise.reject(new TypeError('sensitive')), '`keys` failed with TypeError'],
+    ['throws', () => JSON.parse('sensitive'), '`keys` failed with SyntaxError'],
+    ['gives nothing', async () => undefined, 'empty or unreadable'],
+    ['gives an empty set', async () => setOf(), 'empty or unreadable'],
+    ['gives a private key', async () => ({ keys: [firstKey.jwk, privateJwk] }), 'public keys only'],
+  ])('let nobody in while it %s, and the failure is not kept', async (_, failure, cause) => {
+    read.mockImplementationOnce(failure);
+    const error = await attempt(firstKey);
+    expect([error.statusCode, error.code]).toEqual([503, 'ISSUER_UNAVAILABLE']);
+    expect(JSON.stringify(error)).toContain(cause);
+    expect(JSON.stringify(error)).not.toContain('sensitive');
+    expect(await codeOf(firstKey)).toBe('accepted');
+  });
+
+  test('outlast a failure only as long as they are cached', async () => {
+    await codeOf(firstKey);
+    read.mockRejectedValue(new Error());
+    await wait(2);
+    expect([await codeOf(rsa), await codeOf(firstKey)]).toEqual(['ISSUER_UNAVAILABLE', 'accepted']);
+    await wait(598);
+    expect(await codeOf(firstKey)).toBe('ISSUER_UNAVAILABLE');
+  });
+
+  test('are read by each request that lacks them, and a read gets three seconds', async () => {
+    const { code } = await stall(firstKey);
+    expect(await codeOf(firstKey)).toBe('accepted');
+    await wait(3);
+    expect(await code).toBe('ISSUER_UNAVAILABLE');
+  });
+
+  test('do not get a withdrawn key back from a slow read', async () => {
+    const { code, finish } = await stall(rsa);
+    await codeOf(firstKey);
+    finish(setOf(rsa));
+    expect([await code, await codeOf(rsa), await codeOf(firstKey)]).toEqual([
+      'INVALID_TOKEN',
+      'INVALID_TOKEN',
+      'accepted',
+    ]);
   });
 });
 
