@@ -6,6 +6,8 @@ import { codeBlocksOf } from '../support/code-blocks.ts';
 import { createScratchApp, runNode } from '../support/scratch-app.ts';
 
 const PAGES = globSync(['*.md', 'docs/*.md']).sort();
+// Its examples import Better Auth, which is not installed here. test/better-auth compiles and runs them.
+const COMPILED_ELSEWHERE = join('docs', 'better-auth.md');
 const APP_FILES = globSync(['{schema,policies,functions,functions/methods}/*.ts']);
 
 const scratch = createScratchApp();
@@ -29,7 +31,7 @@ function appsOf(blocks) {
 test('every TypeScript example type-checks', async () => {
   const unnamed = [];
   const places = new Map();
-  for (const page of PAGES) {
+  for (const page of PAGES.filter((page) => page !== COMPILED_ELSEWHERE)) {
     const blocks = codeBlocksOf(page).filter(({ language }) => /^(ts|typescript)$/.test(language));
     unnamed.push(...blocks.filter(({ path }) => !path).map(({ line }) => `${page}:${line} does not name its file`));
     for (const [i, app] of appsOf(blocks.filter(({ path }) => path)).entries()) {
