@@ -8,7 +8,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     // These need more than `npm ci` provides, and have their own scripts.
-    exclude: ['**/node_modules/**', 'test/{samples,browser,package,oracle}/**'],
+    exclude: ['**/node_modules/**', 'test/{samples,browser,package,oracle,better-auth}/**'],
     globalSetup: 'test/support/global-setup.ts',
     maxWorkers: 2,
     testTimeout: 60_000,

@@ -7,6 +7,7 @@ const name = z.string().regex(/\S/, "can't be blank");
 // What Drizzle cannot say of a table.
 export const resources = defineResources(schema, {
   users: {
+    hidden: ['emailVerified'],
     validate: {
       username: z.string().regex(/^[^\s@\p{C}]+$/u, 'must be one word without an @'),
       email: z.email('must be an email address'),

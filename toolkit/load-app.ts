@@ -22,6 +22,18 @@ const policyFilesAsBytes: Plugin = {
   },
 };
 
+/** Enough of workerd's own module for a Worker with a Durable Object to load, as `rowgate check` needs. */
+const workersOnNode: Plugin = {
+  name: 'workers-on-node',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^cloudflare:workers$/ }, ({ path }) => ({ path, namespace: 'on-node' }));
+    bundler.onLoad({ filter: /./, namespace: 'on-node' }, () => ({
+      contents: `export class DurableObject {} export class WorkerEntrypoint {} export class WorkflowEntrypoint {}
+        export class RpcTarget {} export const env = process.env, exports = {}; export function waitUntil() {}`,
+    }));
+  },
+};
+
 /** Packages load from where they are installed, so the app and the command line share one Drizzle and one engine. */
 const installedPackages: Plugin = {
   name: 'installed-packages',
@@ -68,7 +80,7 @@ export function bundleForNode(file: string): Promise<string> {
     platform: 'node',
     conditions: [],
     external: ['cloudflare:*'],
-    plugins: [installedPackages],
+    plugins: [workersOnNode, installedPackages],
     define: {
       'import.meta.url': JSON.stringify(pathToFileURL(file).href),
       'import.meta.dirname': JSON.stringify(dirname(resolve(file))),

@@ -113,7 +113,7 @@ export async function runExplain(
       database,
       usage: createUsage(),
       env: {},
-      context: () => ({}),
+      contextOf: () => ({}),
       report: console.error,
     };
     if (!(await hasAccount(state, engine.accounts)))

@@ -12,10 +12,12 @@ import { checkReach } from './access/role-graph.ts';
 import { declared, parseRowRoles } from './access/row-roles.ts';
 import type { Accounts } from './accounts/options.ts';
 import { type AccountOptions, findAccounts } from './accounts/options.ts';
+import { accountServices } from './accounts/services.ts';
 import type { Method } from './app/methods.ts';
 import { buildMethod } from './app/methods.ts';
 import type { MethodShape, Resources } from './app/types.ts';
 import { createAuthenticate, type IssuerList } from './auth/authenticate.ts';
+import type { TokenFrom } from './auth/find-token.ts';
 import { ConfigurationError, quote } from './errors.ts';
 import { type Limits, resolveLimits } from './limits.ts';
 import { buildModel, type ModelOptions } from './model/build-model.ts';
@@ -36,10 +38,12 @@ export interface EngineOptions<S> {
   readonly resources?: NoInfer<Resources<S>>;
   /** Remote methods by name. The name is the action in the policy. */
   readonly methods?: Readonly<Record<string, MethodShape>>;
-  /** Needed only if the users are not the resource `users` with its hashes in `credentials`. */
+  /** Where the built-in accounts live, how their mail is sent, and how long their tokens last. */
   readonly accounts?: AccountOptions<NoInfer<ResourceName<S>>>;
   /** Outside issuers to trust, or a function from the Worker's variables to them. */
   readonly issuers?: IssuerList;
+  /** Finds a token that is sent in some other way than as a Bearer token. */
+  readonly tokenFrom?: TokenFrom;
   /**
    * A field that a row role rests on needs a policy line of its own to be written, and a foreign key that a caller sets
    * must name a row that they may read. New apps have it on.
@@ -85,7 +89,7 @@ export function buildEngine<S extends object>(options: EngineOptions<S>): Api {
   for (const resource of model.resources.values()) {
     checkResource(resource);
     const own = methods.filter((method) => method.resource === resource);
-    const onRow = own.filter(({ segments }) => segments.includes('{id}'));
+    const onRow = own.filter(({ segments, by }) => by ?? segments.includes('{id}'));
     const signup = resource === accounts?.users ? ['signup'] : [];
     actions.set(resource, [...ROW_ACTIONS, ...own.map(({ name }) => name), ...signup]);
     rowActions.set(resource, [...ROW_ACTIONS, ...onRow.map(({ name }) => name)]);
@@ -101,6 +105,7 @@ export function buildEngine<S extends object>(options: EngineOptions<S>): Api {
     rowRoles,
     roleFields: findRoleFields(rowRoles, sourcesOf),
     strictWrites,
+    loginFields: accounts?.logins ?? [],
   };
   const policy = createPolicy(parsePolicyFile(options.policy.lines).map((row) => checkLine(row, schema)));
   checkReach(policy.lines, policy.graph, schema);
@@ -109,7 +114,8 @@ export function buildEngine<S extends object>(options: EngineOptions<S>): Api {
     limits: resolveLimits(options.limits),
     methods,
     accounts,
-    authenticate: createAuthenticate(options.issuers ?? [], accounts !== undefined),
+    authenticate: createAuthenticate(options.issuers ?? [], accounts !== undefined, options.tokenFrom),
+    accountServices: accounts && accountServices(accounts),
     policy,
     policyCache: createPolicyCache(policy, schema),
     replaceOnPut: options.replaceOnPut ?? false,

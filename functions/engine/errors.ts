@@ -54,6 +54,8 @@ export interface ApiErrorOptions {
   readonly retryAfter?: number | undefined;
   /** For the log line only, so it must hold no row values. */
   readonly reason?: string | undefined;
+  /** What was thrown at first. Only `onError` and the log of `npm start` get to see it. */
+  readonly cause?: unknown;
 }
 
 /**
@@ -72,7 +74,7 @@ export class ApiError extends Error {
   index: number | undefined;
 
   constructor(code: ErrorCode, message: string, options: ApiErrorOptions = {}) {
-    super(message);
+    super(message, 'cause' in options ? { cause: options.cause } : undefined);
     this.code = code;
     this.statusCode = ERROR_STATUS[code];
     this.name = NAMES[ERROR_STATUS[code]];

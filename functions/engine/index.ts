@@ -1,11 +1,19 @@
 // `rowgate`: all that an app imports from the engine.
+
+export type { Mail } from './accounts/mail.ts';
 export type { AccountOptions } from './accounts/options.ts';
 export { hashPassword } from './accounts/passwords.ts';
-export { accountTables } from './accounts/tables.ts';
+export {
+  accountTables,
+  apiKeysTable,
+  emailVerification,
+  mailTokensTable,
+  refreshTokensTable,
+} from './accounts/tables.ts';
 export { defineMethod, defineResources, defineRoles } from './app/define.ts';
-export type { Context, Hooks, Repositories, Repository, Resources, StatementContext } from './app/types.ts';
+export type { Context, Hooks, Repositories, Repository, Resources, StatementContext, Tokens } from './app/types.ts';
 export type { Issuer } from './auth/issuers.ts';
-export { type ApiOptions, createApi } from './create-api.ts';
+export { type ApiOptions, createApi, type RowgateApp } from './create-api.ts';
 export type { Env } from './db/connect.ts';
 export { ApiError, type ErrorCode, type Problem, validationError } from './errors.ts';
 export type { Limits } from './limits.ts';

@@ -13,9 +13,11 @@ export const DEFAULT_LIMITS = {
   includeDepth: 4,
   includeRelations: 20,
   statementMs: 5000,
+  interactiveMs: 10_000,
   responseBytes: 8 * 1024 * 1024,
   loginFailures: 10,
   loginWindowSeconds: 15 * 60,
+  mailsPerHour: 5,
 };
 
 export type Limits = Readonly<typeof DEFAULT_LIMITS>;

@@ -22,6 +22,7 @@ export function asApiError(thrown: unknown): ApiError {
     'Something went wrong on the server. Quote the request id when you report it.',
     {
       reason: reasonOf(thrown),
+      cause: thrown,
     },
   );
 }

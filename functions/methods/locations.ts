@@ -9,7 +9,7 @@ export const nearby = defineMethod(schema, {
   verb: ['GET', 'POST'],
   path: '/locations/nearby',
   description: 'Locations within `max` miles of `here`, nearest first, ten a page.',
-  input: z.object({
+  input: z.strictObject({
     here: z.object({ lat: z.number().min(-90).max(90), lng: z.number().min(-180).max(180) }),
     max: z.number().min(0).optional(),
     page: z.int().min(1).max(1_000_000).default(1),

@@ -6,10 +6,10 @@ import * as schema from '../../schema/index.ts';
 const { projects, transfers } = schema;
 
 // Taking `after` gives a list its `Link` to the next page.
-const page = z.object({ after: z.string().optional() });
+const page = z.strictObject({ after: z.string().optional() });
 
 // Kept as text, so that money never passes through a float.
-const payment = z.object({
+const payment = z.strictObject({
   amount: z.coerce
     .string()
     .regex(/^(?=.*[1-9])\d{1,12}(\.\d{1,2})?$/, 'must be a positive number with at most two decimals'),

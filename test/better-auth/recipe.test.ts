@@ -234,6 +234,8 @@ describe('Better Auth', () => {
     await expect(fetchToken()).rejects.toThrow('Sign in first.');
     await auth.signIn.email({ email: owner.email, password: PASSWORD });
     expect((await as({ token: await fetchToken() }, 'GET', '/notes')).body).toEqual([note.body]);
+    const { signIn } = await loadModule(join(app.root, 'web/api.ts'));
+    expect(await (await signIn(owner.email, PASSWORD)).resource('notes').find()).toEqual([note.body]);
   });
 });
 

@@ -23,8 +23,7 @@ export function writeApp() {
   for (const { language, code, path, line } of codeBlocksOf(PAGE).filter(({ language }) => language !== 'sh')) {
     const file = language === 'csv' ? /^# (\S+)/.exec(code)?.[1] : path;
     if (!file) throw new Error(`${PAGE}:${line} does not name its file`);
-    // It needs the client's `refresh`.
-    if (file !== 'web/api.ts') app.write(file, code);
+    app.write(file, code);
   }
   return app;
 }

@@ -1,5 +1,6 @@
 // Stands where Hyperdrive would, and fails any request that strays from the flow that Cloudflare documents. It holds a
-// request back until its COMMIT has arrived, so a driver that waited for an answer before that would never get one.
+// request back until its COMMIT has arrived, so a driver that waited for an answer before that would never get one. An open
+// transaction, which `interactive` makes, is held back as far as the end of its first savepoint.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 
@@ -19,11 +20,14 @@ const READY = message('Z', 'I');
 const typeOf = (bytes: Buffer) => String.fromCharCode(bytes[0]);
 const textOf = (bytes: Buffer) => bytes.subarray(5).toString().split('\0')[typeOf(bytes) === 'P' ? 1 : 0];
 
-function faultOf(messages: Buffer[]): string | undefined {
+const CONTROL = /^(commit|rollback|(savepoint|release|rollback to savepoint) trip)$/;
+
+function faultOf(messages: Buffer[], isOpen: boolean): string | undefined {
   const types = messages.map(typeOf).join('');
-  if (!FLOW.test(types)) return `the messages are ${types}`;
-  const [first, ...rest] = messages.filter((bytes) => /[PQ]/.test(typeOf(bytes))).map(textOf);
-  if (first !== 'begin' || rest.pop() !== 'commit') return 'it is not an explicit transaction';
+  if (!FLOW.test(isOpen ? `Q${types}` : types)) return `the messages are ${types}`;
+  const texts = messages.filter((bytes) => /[PQ]/.test(typeOf(bytes))).map(textOf);
+  if (!isOpen && texts.shift() !== 'begin') return 'it is not an explicit transaction';
+  const rest = texts.filter((text) => !CONTROL.test(text));
   const cacheable = rest.find((text) => !text.includes('now()'));
   if (cacheable) return `the cache could keep ${cacheable}`;
   const unsupported = rest.find((text) => UNSUPPORTED.test(text.replace(/^\/\*.*?\*\/ */, '')));
@@ -57,7 +61,7 @@ export async function startHyperdriveProxy(target: string) {
       upstream.write(Buffer.concat(messages));
     }
 
-    let [unread, held, isStarted] = [Buffer.alloc(0), [], false];
+    let [unread, held, isStarted, isOpen] = [Buffer.alloc(0), [], false, false];
     client.on('data', (chunk) => {
       unread = Buffer.concat([unread, chunk]);
       for (;;) {
@@ -71,8 +75,11 @@ export async function startHyperdriveProxy(target: string) {
         else held.push(bytes);
         isStarted = true;
         const [first, last] = [held[0], held.at(-1)].map((one) => one && typeOf(one) === 'Q' && textOf(one));
-        if (held.length === 0 || (first === 'begin' && last !== 'commit')) continue;
-        const fault = faultOf(held);
+        const isWhole = ['commit', 'rollback', 'release trip'].includes(last);
+        if (held.length === 0 || ((isOpen || first === 'begin') && !isWhole)) continue;
+        // A rollback also follows a commit that failed, and is harmless there.
+        const fault = faultOf(held, isOpen || first === 'rollback');
+        isOpen = last === 'release trip';
         if (fault) return void client.end(failure(strays[strays.push(fault) - 1]));
         pass(held);
         held = [];

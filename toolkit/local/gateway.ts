@@ -1,17 +1,20 @@
-// A loopback stand-in for Neon's HTTP endpoint, so that development runs the driver that production runs.
+// A loopback stand-in for Neon's proxy, so that development runs the driver that production runs.
+
 import { timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import pg from 'pg';
+import { WebSocketServer } from 'ws';
 import { isPostgresError } from '../../functions/engine/db/pg-pipeline.ts';
 import { MAX_BYTES, type NeonRequest, ProxyError, readRequest, writeError, writeResults } from './neon-protocol.ts';
 import { RESET, runRequest } from './neon-session.ts';
+import { type Login, serveWebSocket } from './neon-websocket.ts';
 
 export interface Gateway {
   /** The value for `NEON_FETCH_ENDPOINT`. */
   readonly url: string;
-  /** How many requests have arrived: each is one round trip from a Worker. */
+  /** How many requests and WebSocket messages have arrived: each is one round trip from a Worker. */
   requests(): number;
   stop(): Promise<void>;
 }
@@ -22,11 +25,20 @@ function loginOf(url: URL | null): Buffer {
   return Buffer.from(url ? `${url.username}:${url.password}@${url.host}` : '');
 }
 
+function isSame(given: Buffer, expected: Buffer): boolean {
+  return given.length === expected.length && timingSafeEqual(given, expected);
+}
+
+function isLoginOf(databaseUrl: string, login: Login): boolean {
+  const bytesOf = ({ user, password, database }: Partial<Login>): Buffer =>
+    Buffer.from(JSON.stringify([user, password ?? '', database]));
+  return isSame(bytesOf(login), bytesOf(new pg.Client(databaseUrl)));
+}
+
 function authenticate(own: URL | null, connectionString: unknown): void {
   const url = URL.parse(String(connectionString));
   if (!url) throw new ProxyError(400, 'invalid connection string');
-  const [given, expected] = [loginOf(url), loginOf(own)];
-  if (given.length !== expected.length || !timingSafeEqual(given, expected))
+  if (!isSame(loginOf(url), loginOf(own)))
     throw new ProxyError(400, `password authentication failed for user '${url.username}'`);
   if (url.pathname !== own?.pathname)
     throw new ProxyError(400, `database "${url.pathname.slice(1)}" does not exist`, '3D000');
@@ -108,6 +120,17 @@ export async function startGateway(databaseUrl: string, port = 0): Promise<Gatew
     response.writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) });
     response.end(body);
   });
+  const sockets = new WebSocketServer({ noServer: true, path: '/v2' });
+  server.on('upgrade', (request, socket, head) =>
+    sockets.handleUpgrade(request, socket, head, (opened) =>
+      serveWebSocket(
+        opened,
+        databaseUrl,
+        (login) => isLoginOf(databaseUrl, login),
+        () => requests++,
+      ),
+    ),
+  );
   await once(server.listen(port, '127.0.0.1'), 'listening');
 
   const clients = new Set<pg.PoolClient>();
@@ -118,6 +141,7 @@ export async function startGateway(databaseUrl: string, port = 0): Promise<Gatew
     async stop() {
       server.close();
       server.closeAllConnections();
+      for (const socket of sockets.clients) socket.terminate();
       // Ending the clients too keeps a statement that waits on a lock from holding up the stop.
       await Promise.all([pool.end(), ...[...clients].map((client) => client.end())]);
     },

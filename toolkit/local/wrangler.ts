@@ -1,11 +1,16 @@
 // `wrangler dev` as a child that never outlives us.
+
 import { spawn } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { LOCAL } from '../../functions/engine/http/local-log.ts';
 import { LIMIT_URLS } from '../../functions/engine/http/long-url.ts';
 import { readDevVars } from './dev-vars.ts';
 import { freePort } from './ports.ts';
 import { signal, tether } from './processes.ts';
+import { createFilter } from './wrangler-output.ts';
 
 export interface Wrangler {
   /** True once it serves; false if it ended first. */
@@ -21,11 +26,13 @@ export async function startWrangler(port: number, onExit: () => void): Promise<W
     `--port=${port}`,
     `--inspector-port=${await freePort()}`,
     `--var=${LIMIT_URLS}:true`,
+    `--var=${LOCAL}:true`,
+    '--minify=false',
   ];
   const grouped = process.platform !== 'win32';
   const child = spawn(process.execPath, [bin, 'dev', ...flags, '--show-interactive-dev-session=false'], {
     detached: grouped,
-    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+    stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
     env: {
       // Each of these would go to the network; the banner does so to look for a newer version.
       CLOUDFLARE_CF_FETCH_ENABLED: 'false',
@@ -37,6 +44,11 @@ export async function startWrangler(port: number, onExit: () => void): Promise<W
     },
   });
   tether(child, 'KILL');
+  const filter = createFilter(process.cwd());
+  createInterface({ input: child.stdout as Readable }).on('line', (line) => {
+    const shown = filter(line);
+    if (shown !== undefined) console.log(shown);
+  });
   const signalAll = (name: NodeJS.Signals) => (grouped && child.pid ? signal(-child.pid, name) : child.kill(name));
   let state: 'running' | 'stopping' | 'ended' = 'running';
   const ended = new Promise<false>((resolve) => {

@@ -9,27 +9,41 @@ export interface Rate {
   readonly period: 10 | 60;
 }
 
-interface WranglerConfig {
+export interface WranglerConfig {
   compatibility_date?: string;
   compatibility_flags?: string[];
   vars?: Record<string, string>;
   ratelimits?: { name: string; namespace_id: string; simple: Rate }[];
+  r2_buckets?: { binding: string; bucket_name?: string }[];
+  kv_namespaces?: { binding: string; id?: string }[];
+  durable_objects?: { bindings?: { name: string; class_name: string }[] };
+  migrations?: { new_classes?: string[] }[];
+  triggers?: { crons?: string[] };
 }
 
-export async function readWranglerText(): Promise<string> {
-  const bytes = await readFile('wrangler.toml');
+export async function readWranglerText(file = 'wrangler.toml'): Promise<string> {
+  const bytes = await readFile(file);
   // TextDecoder drops a byte-order mark.
   return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
-export async function readWranglerConfig(): Promise<WranglerConfig> {
-  const text = await readWranglerText();
+export async function readWranglerConfig(file = 'wrangler.toml'): Promise<WranglerConfig> {
+  const text = await readWranglerText(file);
   let config: WranglerConfig;
   try {
     config = parse(text);
   } catch (error) {
-    throw new Error(`wrangler.toml cannot be read. ${(error as Error).message}`, { cause: error });
+    throw new Error(`${file} cannot be read. ${(error as Error).message}`, { cause: error });
   }
-  if (Array.isArray(config.ratelimits ?? [])) return config;
-  throw new Error('In wrangler.toml, write [[ratelimits]] with two pairs of brackets.');
+  const { ratelimits, r2_buckets, kv_namespaces, migrations, durable_objects } = config;
+  const lists = {
+    ratelimits,
+    r2_buckets,
+    kv_namespaces,
+    migrations,
+    'durable_objects.bindings': durable_objects?.bindings,
+  };
+  const [single] = Object.entries(lists).find(([, list]) => !Array.isArray(list ?? [])) ?? [];
+  if (single) throw new Error(`In ${file}, write [[${single}]] with two pairs of brackets.`);
+  return config;
 }

@@ -8,9 +8,10 @@ const OUT_OF_REACH = 2 ** 30;
 /** By name. A name in `env` is the test's own to set or unset. */
 export async function rateLimitsFor({
   env,
+  config,
   rateLimits,
 }: RuntimeOptions): Promise<Record<string, { namespace_id: string; simple: Rate }>> {
-  const { ratelimits = [] } = await readWranglerConfig();
+  const { ratelimits = [] } = await readWranglerConfig(config);
   return Object.fromEntries(
     ratelimits
       .filter(({ name }) => !(name in env))

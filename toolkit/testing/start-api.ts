@@ -1,7 +1,10 @@
 // An app under test: its own database, a real runtime, and a client for both.
+
 import pg from 'pg';
+import { type Mail, TEST_MAIL } from '../../functions/engine/accounts/mail.ts';
 import { SCHEMA_FILE, WORKER_FILE } from '../load-app.ts';
 import { type Query, queryOn } from '../migrate/connect.ts';
+import { readWranglerConfig } from '../server/wrangler-config.ts';
 import type { Runtime } from './runtime.ts';
 import { createTestDatabase } from './test-postgres.ts';
 import { workerdWithNeon } from './workerd.ts';
@@ -14,6 +17,8 @@ export interface ApiOptions {
   readonly worker?: string;
   /** Default: `schema/index.ts`. */
   readonly schema?: string;
+  /** The file with the variables, bindings and cron triggers. Default: `wrangler.toml`. */
+  readonly config?: string;
   /** Loads the `demo-data.ts` beside the schema. Default: only with the default schema. */
   readonly demo?: boolean;
   /** Variables for the Worker. `undefined` unsets one, such as `JWT_SECRET`. */
@@ -48,6 +53,10 @@ export interface TestApi {
   readonly databaseUrl: string;
   /** The Worker's console lines. They arrive a moment after the response. */
   readonly logs: string[];
+  /** The mail of resets and verifications, which arrives a moment after the response too. */
+  readonly mail: Mail[];
+  /** Fires a cron trigger, by default the first of wrangler.toml, and waits for the Worker's `scheduled` handler. */
+  scheduled(cron?: string): Promise<void>;
   fetch(path: string, init?: RequestInit): Promise<Response>;
   request<Body = unknown>(method: string, path: string, options?: RequestOptions): Promise<ApiResponse<Body>>;
   /** Logs in and gives a new token. The default password is the demo accounts'. */
@@ -89,13 +98,14 @@ export async function startApi(options: ApiOptions = {}): Promise<TestApi> {
   const database = options.database
     ? { url: options.database, drop: async () => {} }
     : await createTestDatabase({ schema, demo, postgres });
-  const logs: string[] = [];
+  const [logs, mail]: [string[], Mail[]] = [[], []];
   const app = await (options.runtime ?? workerdWithNeon)({
     worker,
     databaseUrl: database.url,
-    env: { JWT_SECRET: TEST_JWT_SECRET, ...options.env },
+    config: options.config,
+    env: { JWT_SECRET: TEST_JWT_SECRET, [TEST_MAIL]: 'true', ...options.env },
     rateLimits: options.rateLimits,
-    log: (line) => logs.push(line),
+    log: (line) => (line.startsWith(TEST_MAIL) ? mail.push(JSON.parse(line.slice(TEST_MAIL.length))) : logs.push(line)),
   }).catch(async (error) => {
     await database.drop();
     throw error;
@@ -106,6 +116,13 @@ export async function startApi(options: ApiOptions = {}): Promise<TestApi> {
     url: app.url,
     databaseUrl: database.url,
     logs,
+    mail,
+    async scheduled(given) {
+      const cron = given ?? (await readWranglerConfig(options.config)).triggers?.crons?.[0];
+      if (cron === undefined) throw new Error('wrangler.toml has no `crons` under [triggers]. Add one, or name one.');
+      if (!app.scheduled) throw new Error('This runtime cannot fire a cron trigger.');
+      await app.scheduled(cron);
+    },
     fetch: (path, init) => fetch(app.url + path, init),
     request: (method, path, request) => send(app.url + path, method, request),
     async login(username, password = 'opensesame') {

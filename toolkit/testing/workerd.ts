@@ -1,10 +1,12 @@
 // The production shapes: the app in workerd, reaching Postgres through Neon's driver or through Hyperdrive.
+
 import { resolve } from 'node:path';
 import { convertV4MiniflareOptions, Miniflare, Response } from 'miniflare';
 import { LIMIT_URLS } from '../../functions/engine/http/long-url.ts';
 import { startGateway } from '../local/gateway.ts';
 import { fetchExplorerAsset } from '../server/explorer-assets.ts';
 import { readWranglerConfig } from '../server/wrangler-config.ts';
+import { bindingsFor } from './bindings.ts';
 import { bundleWorker } from './bundle-worker.ts';
 import { startCountingProxy } from './count-trips.ts';
 import { rateLimitsFor } from './rate-limits.ts';
@@ -19,7 +21,7 @@ interface Passage extends Omit<RunningApp, 'url'> {
 async function startWorkerd(options: RuntimeOptions, open: () => Promise<Passage>): Promise<RunningApp> {
   const { worker, env, log } = options;
   const ratelimits = await rateLimitsFor(options);
-  const config = await readWranglerConfig();
+  const config = await readWranglerConfig(options.config);
   const contents = await bundleWorker(worker);
   const passage = await open();
   const variables = Object.entries({ [LIMIT_URLS]: 'true', ...config.vars, ...passage.variables, ...env });
@@ -31,6 +33,8 @@ async function startWorkerd(options: RuntimeOptions, open: () => Promise<Passage
       bindings: Object.fromEntries(variables.filter((entry): entry is [string, string] => entry[1] !== undefined)),
       hyperdrives: passage.hyperdrives,
       ratelimits,
+      ...bindingsFor(config, contents, env),
+      unsafeTriggerHandlers: true,
       serviceBindings: {
         async ASSETS(request) {
           const asset = await fetchExplorerAsset(request);
@@ -45,8 +49,16 @@ async function startWorkerd(options: RuntimeOptions, open: () => Promise<Passage
     }),
   );
   const stop = () => miniflare.dispose().finally(passage.stop);
+  async function scheduled(cron: string): Promise<void> {
+    const answer = await miniflare.dispatchFetch(
+      `http://localhost/cdn-cgi/local/scheduled?${new URLSearchParams({ cron })}`,
+    );
+    const outcome = await answer.text();
+    if (!answer.ok)
+      throw new Error(`The Worker's \`scheduled\` handler is missing or failed (${outcome}). See \`logs\`.`);
+  }
   try {
-    return { url: (await miniflare.unsafeGetDirectURL()).origin, trips: passage.trips, stop };
+    return { url: (await miniflare.unsafeGetDirectURL()).origin, trips: passage.trips, scheduled, stop };
   } catch (error) {
     await stop().catch(() => {});
     throw error;

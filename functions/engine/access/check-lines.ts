@@ -3,7 +3,7 @@
 import { Util } from 'casbin';
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import { isNamedRole } from '../model/caller.ts';
-import type { Model, Resource } from '../model/resource.ts';
+import type { Field, Model, Resource } from '../model/resource.ts';
 import type { Condition } from '../query/tree.ts';
 import type { PolicyRow } from './parse-policy.ts';
 import type { RoleFields } from './role-fields.ts';
@@ -39,6 +39,8 @@ export interface PolicySchema {
   readonly roleFields: RoleFields;
   /** Role fields count as named, and a key that a caller sets must name a row that they may read. */
   readonly strictWrites: boolean;
+  /** The fields that a user logs in with, and that a reset is mailed to. */
+  readonly loginFields: readonly Field[];
 }
 
 export const CALLER_ROLES = ['$everyone', '$authenticated', '$unauthenticated'];

@@ -97,6 +97,19 @@ export function createGrants(policy: Policy, schema: PolicySchema, subjects: rea
   };
 }
 
+/** The grants of an API key: those of its user, within the key's lists. With a new address it could reset the password. */
+export function narrowed(grants: Grants, { loginFields }: PolicySchema, key: NonNullable<Caller['key']>): Grants {
+  const covers = ({ name }: Resource, action: string): boolean =>
+    (key.resources?.includes(name) ?? true) && (key.actions?.includes(action) ?? true);
+  return {
+    ...grants,
+    row: (resource, action) => (covers(resource, action) ? grants.row(resource, action) : NEVER),
+    field: (field, action) =>
+      action === 'update' && loginFields.includes(field) ? NEVER : grants.field(field, action),
+    withoutRow: (resource, action) => covers(resource, action) && grants.withoutRow(resource, action),
+  };
+}
+
 /** `object` is `resource` or `resource.field`. */
 export function refusal(grants: Grants, action: string, object: string, advice = ''): ApiError {
   const what = `${quote(action)} on ${quote(object)}`;

@@ -4,7 +4,7 @@ import QuickLRU from 'quick-lru';
 import { ApiError, ConfigurationError } from '../errors.ts';
 import { type Caller, isNamedRole } from '../model/caller.ts';
 import { checkStoredLine, type Line, type PolicySchema } from './check-lines.ts';
-import { createGrants, type Grants, subjectsOf } from './grants.ts';
+import { createGrants, type Grants, narrowed, subjectsOf } from './grants.ts';
 import { type PolicyRow, withoutTrailingBlanks } from './parse-policy.ts';
 import { createPolicy, type Policy } from './policy.ts';
 
@@ -119,9 +119,11 @@ export function createPolicyCache(file: Policy, schema: PolicySchema): PolicyCac
           const known = byCaller.get(caller);
           if (known?.assigned === assigned) return known.grants;
           const subjects = subjectsOf(usable(), caller, assigned.filter(isNamedRole));
-          const key = subjects.join('\n');
-          const found = grants.get(key) ?? createGrants(usable(), schema, subjects);
-          grants.set(key, found);
+          const { key } = caller;
+          const name = JSON.stringify([subjects, key && [key.actions, key.resources]]);
+          const create = (): Grants => createGrants(usable(), schema, subjects);
+          const found = grants.get(name) ?? (key ? narrowed(create(), schema, key) : create());
+          grants.set(name, found);
           byCaller.set(caller, { assigned, grants: found });
           return found;
         },

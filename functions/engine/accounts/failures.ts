@@ -1,4 +1,4 @@
-// The SQL that counts failed logins. Every kind of count is a row of one table, under a digest of what it counts.
+// The SQL that counts failed logins and mails. Every kind of count is a row of one table, under a digest of what it counts.
 
 import { ApiError } from '../errors.ts';
 import type { Field } from '../model/resource.ts';
@@ -23,10 +23,12 @@ const KNOWN_DAYS = 30;
 // Failures count against the name as it was typed, so an unknown account is throttled like any other.
 // Whatever spellings find one account share its count: any letter case, and the padding that `char(n)` ignores.
 // The scope comes first, where no typed name can imitate it.
+const digestOf = (text: string): string => `md5(lower(rtrim(${text})))`;
 const keyOf = (b: Builder, { field, value }: LoginName, scope = ''): string =>
-  `md5(lower(rtrim(${b.param(`${scope}${field.name}:${value}`)}::text)))`;
+  digestOf(`${b.param(`${scope}${field.name}:${value}`)}::text`);
 
-const ownKey = (b: Builder, name: LoginName): string => keyOf(b, name, name.network && `from ${name.network} `);
+const scopeOf = (network: string | undefined): string => (network ? `from ${network} ` : '');
+const ownKey = (b: Builder, name: LoginName): string => keyOf(b, name, scopeOf(name.network));
 const knownKey = (b: Builder, name: LoginName): string => keyOf(b, name, `known ${name.network} `);
 
 const hasRow = ({ loginAttempts }: Accounts, key: string, failures: number): string =>
@@ -88,5 +90,33 @@ export function countAttempt(b: Builder, accounts: Accounts, name: LoginName, su
       select ${knownKey(b, name)}, 0, now() + interval '${KNOWN_DAYS} days' where ${failed()} = 0
       on conflict (account) do update set expires_at = excluded.expires_at`);
   }
+  b.add(sweep(accounts.loginAttempts).text);
+}
+
+/** After a reset, the user can log in at once from where they are, whatever was guessed before. */
+export function clearFailures(b: Builder, accounts: Accounts, user: string, network: string | undefined): void {
+  const { users, id, logins, loginAttempts } = accounts;
+  const keys = logins.flatMap(({ name, sql }) =>
+    [scopeOf(network), ''].map((scope) => digestOf(`${b.param(`${scope}${name}:`)}::text || u.${sql}`)),
+  );
+  // A row that a login holds is left, so that the two cannot wait for each other.
+  b.add(`delete from ${loginAttempts.sql} where account in (select a.account from ${loginAttempts.sql} a, ${users.sql} u
+    where u.${id.sql} = ${user} and a.account in (${keys}) for update of a skip locked)`);
+}
+
+/** Aborts if the address has had its share. It counts whether or not an account has the address, so it tells nothing. */
+export function countMail(b: Builder, accounts: Accounts, kind: string, address: (b: Builder) => string): void {
+  const { mailsPerHour } = b.limits;
+  const message = `Too many mails to this address (the limit \`mailsPerHour\` is ${mailsPerHour}). Use one that was sent, or try again later.`;
+  const isOver: Check = [
+    `failures > ${mailsPerHour}`,
+    () => new ApiError('TOO_MANY_LOGINS', message, { retryAfter: 3600 }),
+  ];
+  b.add(`with "rowgate mails" as (insert into ${accounts.loginAttempts.sql} as a (account, failures, expires_at)
+    values (${digestOf(`'mail ${kind}:' || ${address(b)}`)}, 1, now() + interval '1 hour')
+    on conflict (account) do update set
+      failures = case when a.expires_at <= now() then 1 else a.failures + 1 end,
+      expires_at = case when a.expires_at <= now() then excluded.expires_at else a.expires_at end
+    returning failures) select ${b.raise(isOver)} from "rowgate mails"`);
   b.add(sweep(accounts.loginAttempts).text);
 }

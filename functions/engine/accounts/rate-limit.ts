@@ -1,7 +1,6 @@
-// The limit on how often one address may have a password hashed.
+// The limit on how often one address may have a password hashed or a mail sent.
 import type { Env } from '../db/connect.ts';
 import { ApiError } from '../errors.ts';
-import type { HttpRequest } from '../http/route.ts';
 import { networkOf } from './address.ts';
 
 /** The binding's name in wrangler.toml. */
@@ -19,13 +18,13 @@ export interface RateLimiter {
 const RETRY_SECONDS = 60;
 
 /** Counts the request, and gives the caller's network. An app without the binding gets none. */
-export async function admit(env: Env, request: HttpRequest): Promise<string | undefined> {
+export async function admit(env: Env, { headers }: Request): Promise<string | undefined> {
   const limiter = env[LOGIN_RATE_LIMIT] as RateLimiter | undefined;
   if (limiter === undefined) return undefined;
   if (typeof limiter?.limit !== 'function') {
     throw new ApiError('MISCONFIGURED', `${LOGIN_RATE_LIMIT} must be a [[ratelimits]] binding, and not a variable.`);
   }
-  const network = networkOf((env[ADDRESS] as string | undefined) ?? request.header('CF-Connecting-IP'));
+  const network = networkOf((env[ADDRESS] as string | undefined) ?? headers.get('CF-Connecting-IP') ?? undefined);
   let isAllowed: boolean;
   try {
     // The prefix keeps it apart from the keys of another Worker that has the same namespace.

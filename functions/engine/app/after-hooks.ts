@@ -16,7 +16,7 @@ export async function runAfterHooks(state: RequestState, eventsJson: string): Pr
     const hooks = resource.hooks;
     try {
       await (action === 'delete' ? hooks.afterDelete : hooks.afterSave)?.({
-        ...state.context(),
+        ...state.contextOf(state),
         action,
         rows: decodeRows(resource, rows),
       });

@@ -1,6 +1,6 @@
 // Functions that only give an app's declarations their types.
 import type { ZodType } from 'zod';
-import type { DeclaresComputed, ResourceName, Roles } from '../model/row-types.ts';
+import type { DeclaresComputed, FieldName, ResourceName, Roles } from '../model/row-types.ts';
 import type { MethodDefinition, MethodOutput, MethodShape, Resources, Verb } from './types.ts';
 
 /**
@@ -47,9 +47,10 @@ export function defineMethod<
   Input extends ZodType | undefined = undefined,
   Output extends MethodOutput | undefined = undefined,
   const Verbs extends Verb | readonly Verb[] = Verb | readonly Verb[],
+  By extends FieldName<S, Name> | undefined = undefined,
 >(
   _schema: S,
-  method: MethodDefinition<S, Name, Path, Input, Output, Verbs>,
-): MethodShape<Name, Path, Input, Output, Verbs> {
+  method: MethodDefinition<S, Name, Path, Input, Output, Verbs, By>,
+): MethodShape<Name, Path, Input, Output, Verbs, By> {
   return method;
 }

@@ -10,7 +10,8 @@ import { diagnose } from '../run/diagnose.ts';
 import { isKeyTaken, replay } from '../run/idempotency.ts';
 import type { RequestState } from '../run/state.ts';
 import type { AnyQuery } from '../run/transaction.ts';
-import { addFailure, addQuery, createTransaction } from '../run/transaction.ts';
+import { addFailure, addQuery, createTransaction, writes } from '../run/transaction.ts';
+import { keepAlive } from '../run/wait-until.ts';
 import type { IdempotencyKey } from '../sql/idempotency.ts';
 import { runAfterHooks } from './after-hooks.ts';
 import { decodeRows } from './decode-rows.ts';
@@ -28,12 +29,13 @@ interface Executed {
   readonly replayed: boolean;
 }
 
-/** Runs the queries as one transaction, under the caller's grants. */
-export async function execute(
-  state: RequestState,
-  queries: readonly AnyQuery[],
-  key?: IdempotencyKey,
-): Promise<Executed> {
+/** Runs the queries as one transaction, under the caller's grants. A write finishes even if its client hangs up. */
+export function execute(state: RequestState, queries: readonly AnyQuery[], key?: IdempotencyKey): Promise<Executed> {
+  const running = runStages(state, queries, key);
+  return queries.some(writes) ? keepAlive(state.env, running) : running;
+}
+
+async function runStages(state: RequestState, queries: readonly AnyQuery[], key?: IdempotencyKey): Promise<Executed> {
   const hookResults: HookResults = new Map();
   let reruns = 0;
   let checksSkipped = false;
@@ -73,8 +75,11 @@ export async function execute(
     }
     if (results instanceof ApiError) throw results;
 
-    // After hooks: the write stands, whatever they do.
-    for (const { events } of results) if (events) await runAfterHooks(state, events);
+    // After hooks: the write stands, whatever they do. Those of an open transaction wait for its commit.
+    for (const { events } of results) {
+      if (events && state.open) state.open.events.push(events);
+      else if (events) await runAfterHooks(state, events);
+    }
     return { results, replayed: false };
   }
   throw new ApiError(

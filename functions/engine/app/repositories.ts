@@ -3,11 +3,12 @@
 import { ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import type { Model } from '../model/resource.ts';
+import { isPlainObject } from '../model/validators.ts';
 import { splitTotal } from '../query/cursor.ts';
 import { parseAnswer } from '../query/parse-answer.ts';
 import { ofRows, parseFilter } from '../query/parse-filter.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
-import { startParsing } from '../query/parse-state.ts';
+import { badFilter, startParsing } from '../query/parse-state.ts';
 import { parseGivenId } from '../query/parse-value.ts';
 import { parseWhere } from '../query/parse-where.ts';
 import { canWrite, linkAt } from '../query/row-source.ts';
@@ -34,8 +35,17 @@ export interface RepositoryOptions {
   readonly limits: Limits;
   readonly usage: Usage;
   readonly unguarded: boolean;
+  /** The calls are part of an open transaction, so a read can lock its rows. */
+  readonly isOpen: boolean;
   /** Runs a query, or keeps it for later. `describe` throws if the call's arguments are wrong. */
   take(describe: () => Query<unknown>): unknown;
+}
+
+function mayLock(lock: unknown, { resource, groups }: Selection, { isOpen }: RepositoryOptions): true {
+  // The filter may be a client's, passed on as it came.
+  if (lock !== true || !isOpen) throw badFilter('`lock` takes true, and only inside `interactive`.');
+  if (groups || resource.key.length === 0) throw badFilter('`lock` needs rows that have a primary key.');
+  return true;
 }
 
 function repositoryAt(source: RowSource, options: RepositoryOptions): object {
@@ -46,7 +56,11 @@ function repositoryAt(source: RowSource, options: RepositoryOptions): object {
   const where = (input: unknown): ReturnType<typeof parseWhere> => parseWhere(resource, input, parsing());
   const withHidden = (parsed: Selection): Selection =>
     unguarded ? mapFields(parsed, (fields, of) => fields ?? [...of.fields.values()]) : parsed;
-  const selection = (filter: unknown): Selection => withHidden(parseFilter(resource, filter, parsing()));
+  const read = (input: unknown, check = (parsed: Selection) => parsed): { selection: Selection; lock: boolean } => {
+    const { lock = false, ...filter } = isPlainObject(input) ? input : {};
+    const selection = check(withHidden(parseFilter(resource, isPlainObject(input) ? filter : input, parsing())));
+    return { selection, lock: lock !== false && mayLock(lock, selection, options) };
+  };
   const answer = (filter: unknown): { selection?: Selection } => {
     const parsed = parseAnswer(resource, filter, parsing()).selection;
     return parsed ? { selection: withHidden(parsed) } : {};
@@ -60,10 +74,10 @@ function repositoryAt(source: RowSource, options: RepositoryOptions): object {
         throw new ConfigurationError(`${quote(parent?.relation.name ?? resource.name)} cannot be written this way.`);
       });
   const shared = {
-    find: method((filter) => ({ ...source, kind: 'list', selection: selection(filter) })),
-    findAndCount: method((filter) => ({ ...source, kind: 'list', selection: selection(filter), counted: true })),
-    findOne: method((filter) => ({ ...source, kind: 'one', selection: ofRows(selection(filter)) })),
-    findById: method((id, filter) => ({ ...at(id), kind: 'one', selection: ofRows(selection(filter)) })),
+    find: method((filter) => ({ ...source, kind: 'list', ...read(filter) })),
+    findAndCount: method((filter) => ({ ...source, kind: 'list', ...read(filter), counted: true })),
+    findOne: method((filter) => ({ ...source, kind: 'one', ...read(filter, ofRows) })),
+    findById: method((id, filter) => ({ ...at(id), kind: 'one', ...read(filter, ofRows) })),
     exists: method((id) => ({ ...at(id), kind: 'exists', where: where(undefined) })),
     count: method((input) => ({ ...source, kind: 'count', where: where(input) })),
     create: method((data, filter) => {

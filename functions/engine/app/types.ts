@@ -1,6 +1,7 @@
 // What an app's own code sees: repositories, hooks and remote methods. Nothing here exists at run time.
 
 import type { SQLWrapper } from 'drizzle-orm';
+import type { PgRemoteDatabase } from 'drizzle-orm/pg-proxy';
 import type { output, ZodType } from 'zod';
 import type { Env } from '../db/connect.ts';
 import type { Caller, CallerValue } from '../model/caller.ts';
@@ -8,7 +9,6 @@ import type { Checked, CheckedList, Filter, Found, ListFilter, NoFilter } from '
 import type { Data, FieldName, Id, RelationName, ResourceName, Row, TargetName, Where } from '../model/row-types.ts';
 import type { SearchOptions } from '../model/search.ts';
 import type { AnswerFilter, Changes, CheckedAnswer, NewRow, RowChanges } from '../model/write-types.ts';
-import type { StatementBuilder } from '../sql/from-drizzle.ts';
 
 declare const RESULT: unique symbol;
 
@@ -75,9 +75,28 @@ export interface Repository<S, N, M extends Mode = 'run'> extends Reads<S, N, M>
 
 export type Repositories<S, M extends Mode = 'run'> = { readonly [N in ResourceName<S>]: Repository<S, N, M> };
 
-export interface StatementContext<S> {
+type Awaitable<T> = T | Promise<T>;
+
+type Selects = Pick<PgRemoteDatabase, 'select' | 'selectDistinct' | 'selectDistinctOn' | '$with' | '$count'>;
+type SelectsWith = Pick<ReturnType<PgRemoteDatabase['with']>, 'select' | 'selectDistinct' | 'selectDistinctOn'>;
+
+/** Drizzle, for reading only. */
+interface SelectBuilder extends Selects {
+  with(...queries: Parameters<PgRemoteDatabase['with']>): SelectsWith;
+}
+
+type StatementBuilder = Selects & Pick<PgRemoteDatabase, 'insert' | 'update' | 'delete' | 'with'>;
+
+interface EveryContext {
   readonly caller: Caller;
   readonly env: Env;
+  /** Drizzle selects, in which each table stands for the rows and fields that the caller may read. */
+  readonly db: SelectBuilder;
+  /** Lets the work go on after the answer. Its failure is logged. */
+  waitUntil(work: PromiseLike<unknown>): void;
+}
+
+export interface StatementContext<S> extends EveryContext {
   readonly repos: Repositories<S, 'plan'>;
   /** Beyond the caller's grants. `db` builds Drizzle statements, which also skip validation and hooks. */
   readonly unguarded: { readonly repos: Repositories<S, 'plan'>; readonly db: StatementBuilder };
@@ -85,19 +104,57 @@ export interface StatementContext<S> {
 
 export type Statements = readonly (Planned | SQLWrapper)[];
 
-export interface Context<S> {
-  readonly caller: Caller;
-  readonly env: Env;
+type ResultOf<T> =
+  T extends Planned<infer Value>
+    ? Value
+    : T extends { _: { selectMode: unknown; result: infer Rows } }
+      ? Rows
+      : T extends PromiseLike<number>
+        ? number
+        : undefined;
+
+/** What a login gives. */
+export interface Tokens {
+  readonly token: string;
+  /** If the schema has `refreshTokensTable()`. */
+  readonly refreshToken?: string;
+}
+
+type UserOf<S> = 'users' extends ResourceName<S> ? Row<S, 'users'> : Record<string, unknown>;
+
+export interface Context<S> extends EveryContext {
   readonly repos: Repositories<S>;
-  /** Beyond the caller's grants, and with hidden fields. Validation and hooks still apply. */
-  readonly unguarded: { readonly repos: Repositories<S> };
+  /** What the routes of the same names do, under the same policy and limits. */
+  readonly accounts: {
+    signup(user: Readonly<Record<string, unknown>> & { readonly password: string }): Promise<UserOf<S>>;
+    login(credentials: ({ username: string } | { email: string }) & { password: string }): Promise<Tokens>;
+  };
+  /** Beyond the caller's grants, and with hidden fields. Validation and hooks still apply to `repos`. */
+  readonly unguarded: {
+    readonly repos: Repositories<S>;
+    readonly db: SelectBuilder;
+    readonly accounts: {
+      /** Also ends the user's sessions and revokes their keys. */
+      setPassword(userId: Id, password: string): Promise<void>;
+      /** Logs the user in without a password. */
+      issueToken(userId: Id): Promise<Tokens>;
+    };
+  };
   /** Runs statements as one transaction and one round trip, and gives the result of each. */
   transaction<const T extends Statements>(
     build: (context: StatementContext<S>) => T,
-  ): Promise<{ -readonly [I in keyof T]: T[I] extends Planned<infer Value> ? Value : undefined }>;
+  ): Promise<{ -readonly [I in keyof T]: ResultOf<T[I]> }>;
+  /**
+   * Runs code that reads, decides and writes in one transaction. Each call in it is a round trip.
+   *
+   * @example
+   * await interactive(async ({ repos }) => {
+   *   const seat = await repos.seats.findById(id, { lock: true });
+   *   if (seat?.holderId === null) await repos.seats.updateById(id, { holderId: caller.id });
+   * });
+   */
+  interactive<T>(work: (context: Omit<Context<S>, 'interactive'>) => Awaitable<T>): Promise<T>;
 }
-
-type Awaitable<T> = T | Promise<T>;
 
 interface BeforeWrite<S, N> extends Context<S> {
   /** The rows that the write is about, as the caller sees them. Costs a round trip. */
@@ -173,11 +230,19 @@ export type Verb = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 /** A zod schema, or one or several rows of the method's resource. */
 export type MethodOutput = ZodType | 'row' | 'rows';
 
-interface Invocation<Path extends string, Input> {
-  /** For a path with `{id}`. A composite id is as in the URL, which repositories take too. */
-  readonly id: Path extends `${string}{id}${string}` ? string : undefined;
-  readonly input: Input extends ZodType ? output<Input> : undefined;
+interface Invocation<Id, Input, By> {
+  /** For a path with `{id}`, and for a handler with `by`. A composite id is as in the URL, which repositories take too. */
+  readonly id: Id;
+  readonly input: [By] extends [string]
+    ? Input extends ZodType
+      ? Omit<Record<By, string>, keyof output<Input>> & output<Input>
+      : Record<By, string>
+    : Input extends ZodType
+      ? output<Input>
+      : undefined;
 }
+
+type IdIn<Path> = Path extends `${string}{id}${string}` ? string : undefined;
 
 /** What a method declares, apart from its code. */
 export interface MethodShape<
@@ -186,12 +251,21 @@ export interface MethodShape<
   Input = ZodType | undefined,
   Output = MethodOutput | undefined,
   Verbs = Verb | readonly Verb[],
+  By = string | undefined,
 > {
   /** The object of its policy lines. The action is the method's key in `methods`. */
   readonly resource: Name;
   readonly verb: Verbs;
   /** With `{id}`, the method is authorized on that row. Any other `{name}` is part of the input. */
   readonly path: Path;
+  /** A unique field. The method is authorized on the row that has the value of the path's `{name}` of that field. */
+  readonly by?: By;
+  /** In place of 200, and of 204 for no result. */
+  readonly status?: 200 | 201 | 202 | 204;
+  /** Leaves the body unread, for the handler to take from `request`. */
+  readonly body?: 'raw';
+  /** For a raw body, in place of the limit of that name. */
+  readonly bodyBytes?: number;
   readonly description?: string;
   /** An object schema for the path's, the query string's and the body's values together. */
   readonly input?: Input;
@@ -200,22 +274,27 @@ export interface MethodShape<
   readonly conflicts?: Readonly<Record<string, string>>;
 }
 
-export type MethodDefinition<S, Name, Path extends string, Input, Output, Verbs> = MethodShape<
+export type MethodDefinition<S, Name, Path extends string, Input, Output, Verbs, By> = MethodShape<
   Name,
   Path,
   Input,
   Output,
-  Verbs
+  Verbs,
+  By
 > &
   (
     | {
-        /** Run with the authorization as one transaction. If the last is a repository call, its result is the response. */
-        statements(context: StatementContext<S> & Invocation<Path, Input>): Statements;
+        /** Run with the authorization as one transaction. If the last is a repository call or a select, its result is the response. */
+        statements(context: StatementContext<S> & Invocation<IdIn<Path>, Input, By>): Statements;
         handler?: never;
+        body?: never;
       }
     | {
-        /** Runs once the method is authorized. Returning nothing is a 204. */
-        handler(context: Context<S> & Invocation<Path, Input>): unknown;
+        /** Runs once the method is authorized. It returns a value, a `Response`, or nothing for a 204. */
+        handler(
+          context: Context<S> &
+            Invocation<[By] extends [string] ? string : IdIn<Path>, Input, By> & { readonly request: Request },
+        ): unknown;
         statements?: never;
       }
   );

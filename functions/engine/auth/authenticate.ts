@@ -4,7 +4,7 @@ import QuickLRU from 'quick-lru';
 import type { Env } from '../db/connect.ts';
 import { ApiError, ConfigurationError, quote } from '../errors.ts';
 import { type Caller, GUEST } from '../model/caller.ts';
-import { findToken, type SentToken } from './find-token.ts';
+import { findToken, foundByApp, type SentToken, type TokenFrom } from './find-token.ts';
 import { CLOCK_TOLERANCE_SECONDS, type Issuer, type Issuers, trustIssuers, type Verifier } from './issuers.ts';
 import { OWN_ISSUER, requireSecret, verifyOwnToken } from './own-tokens.ts';
 import { invalidToken, refusalOf } from './refusal.ts';
@@ -13,9 +13,14 @@ export { badToken } from './refusal.ts';
 
 export type IssuerList = readonly Issuer[] | ((env: Env) => readonly Issuer[]);
 
+/** Starts an API key, and no JWT. */
+export const KEY_PREFIX = 'rgk_';
+
+type FindKey = ((key: string) => Promise<Caller>) | undefined;
+
 export interface Authenticate {
   /** `inUrl` is the parameter `access_token`. */
-  (request: Request, inUrl: unknown, env: Env): Caller | Promise<Caller>;
+  (request: Request, inUrl: unknown, env: Env, findKey?: FindKey): Promise<Caller>;
   /** The headers besides `Authorization` that can carry a token. Without `env`, those that are known so far. */
   headers(env?: Env): readonly string[];
 }
@@ -31,6 +36,8 @@ const MAX_TOKEN_LENGTH = 16 * 1024;
 const MAX_CACHED_LENGTH = 2048;
 /** A key that its issuer has withdrawn outlives the key cache by at most this. */
 const RECHECK_MS = 60_000;
+/** The stamp refuses a key whose row has changed. After this long, one that was edited with SQL works again. */
+const KEY_MS = 600_000;
 
 function claimedIssuer(token: string): string {
   if (token.length > MAX_TOKEN_LENGTH) throw invalidToken(`the token is longer than ${MAX_TOKEN_LENGTH} characters`);
@@ -60,7 +67,21 @@ function verifierFor(iss: string, secret: string | undefined, issuers: Issuers):
   throw invalidToken(`the claim \`iss\` ${near ? 'differs by a slash at its end' : 'names no trusted issuer'}`, near);
 }
 
-async function verify({ token, header }: SentToken, secret: string | undefined, issuers: Issuers): Promise<Caller> {
+async function verifyKey(key: string, issuers: Issuers, findKey: NonNullable<FindKey>): Promise<Caller> {
+  if (!/^[\w-]{47}$/.test(key)) throw invalidToken('the API key is malformed');
+  const caller = await findKey(key);
+  issuers.refuseReserved(caller.id ?? '', OWN_ISSUER);
+  return caller;
+}
+
+async function verify(
+  sent: SentToken,
+  secret: string | undefined,
+  issuers: Issuers,
+  findKey: FindKey,
+): Promise<Caller> {
+  const { token, header } = sent;
+  if (findKey && !header && token.startsWith(KEY_PREFIX)) return verifyKey(token, issuers, findKey);
   // The unverified issuer only picks the verifier, which then insists on it.
   const iss = claimedIssuer(token);
   const verifier = verifierFor(iss, secret, issuers);
@@ -71,12 +92,13 @@ async function verify({ token, header }: SentToken, secret: string | undefined, 
   });
 }
 
-function cachedUntil({ claims, session }: Caller): number {
+function cachedUntil({ claims, session, key }: Caller): number {
+  if (key) return Date.now() + KEY_MS;
   const expires = Number(claims.exp) * 1000;
   return session ? expires : Math.min(expires + CLOCK_TOLERANCE_SECONDS * 1000, Date.now() + RECHECK_MS);
 }
 
-export function createAuthenticate(list: IssuerList, hasAccounts: boolean): Authenticate {
+export function createAuthenticate(list: IssuerList, hasAccounts: boolean, tokenFrom?: TokenFrom): Authenticate {
   let issuers = typeof list === 'function' ? undefined : trustIssuers(list, hasAccounts);
   const verified = new QuickLRU<string, Verified>({ maxSize: 2000 });
 
@@ -89,15 +111,16 @@ export function createAuthenticate(list: IssuerList, hasAccounts: boolean): Auth
     }
   };
 
-  function authenticate(request: Request, inUrl: unknown, env: Env): Caller | Promise<Caller> {
+  async function authenticate(request: Request, inUrl: unknown, env: Env, findKey?: FindKey): Promise<Caller> {
     const secret = hasAccounts ? requireSecret(env.JWT_SECRET) : undefined;
     const trusted = issuersFor(env);
-    const sent = findToken(request, inUrl, trusted.headers);
+    const own = tokenFrom && (await tokenFrom(request));
+    const sent = own ? foundByApp(request, own) : own !== false && findToken(request, inUrl, trusted.headers);
     if (!sent) return GUEST;
     const { token, header } = sent;
     const known = verified.get(token);
     if (known && known.header === header && known.secret === secret && Date.now() < known.until) return known.caller;
-    return verify(sent, secret, trusted).then((caller) => {
+    return verify(sent, secret, trusted, findKey).then((caller) => {
       if (token.length <= MAX_CACHED_LENGTH)
         verified.set(token, { caller, header, secret, until: cachedUntil(caller) });
       return caller;

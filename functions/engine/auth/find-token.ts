@@ -1,5 +1,5 @@
 // Where a request carries its token.
-import { ApiError, quote } from '../errors.ts';
+import { ApiError, ConfigurationError, quote } from '../errors.ts';
 import { badToken } from './refusal.ts';
 
 export interface SentToken {
@@ -7,6 +7,10 @@ export interface SentToken {
   /** An issuer's own header, in lower case. Absent for `Authorization` and the URL. */
   readonly header?: string;
 }
+
+/** Gives the token. Nothing leaves it to the usual places, and `false` makes the caller a guest whatever they hold. */
+export type TokenFrom = (request: Request) => TokenFound | Promise<TokenFound>;
+type TokenFound = string | false | null | undefined;
 
 const bare = (value: string): string => value.replace(/^Bearer +/i, '');
 
@@ -28,6 +32,15 @@ function mayBeForged({ method, headers, url }: Request): boolean {
   return origin !== null && URL.parse(origin)?.host !== new URL(url).host;
 }
 
+function refuseForgery(request: Request, header: string): void {
+  if (!mayBeForged(request)) return;
+  throw new ApiError(
+    'ACCESS_DENIED',
+    `A POST from another origin with a token in ${quote(header)} needs \`Content-Type: application/json\`.`,
+    { reason: 'a POST from another origin is not JSON, so it may be forged' },
+  );
+}
+
 export function findToken(request: Request, inUrl: unknown, issuerHeaders: readonly string[]): SentToken | undefined {
   const { headers } = request;
   const token = usualToken(headers.get('authorization'), inUrl);
@@ -40,12 +53,15 @@ export function findToken(request: Request, inUrl: unknown, issuerHeaders: reado
   const [sent, second] = others;
   if (sent && second) throw badToken(`is given both in ${quote(sent.header)} and in ${quote(second.header)}`);
   // The proxy may have made the header from a cookie.
-  if (sent && mayBeForged(request)) {
-    throw new ApiError(
-      'ACCESS_DENIED',
-      `A POST from another origin with a token in ${quote(sent.header)} needs \`Content-Type: application/json\`.`,
-      { reason: 'a POST from another origin is not JSON, so it may be forged' },
-    );
-  }
+  if (sent) refuseForgery(request, sent.header);
   return sent;
+}
+
+/** For a token that the app's own `tokenFrom` found. A browser sends a cookie by itself, but never a Bearer token. */
+export function foundByApp(request: Request, token: unknown): SentToken {
+  if (typeof token !== 'string') throw new ConfigurationError('`tokenFrom` must give a text, `false` or nothing.');
+  const { headers } = request;
+  if (headers.has('cookie') && !headers.get('authorization')?.includes(token)) refuseForgery(request, 'cookie');
+  // A copy, for the same reason as a token in the URL.
+  return { token: structuredClone(token) };
 }

@@ -24,6 +24,7 @@ export function signToken(
   userId: string,
   session: string,
   assigned: readonly string[],
+  seconds = TOKEN_SECONDS,
 ): Promise<string> {
   // The roles are only a hint, so a long list can be left out.
   return new SignJWT({ sid: session, ...(assigned.length > 0 && assigned.length <= 10 && { assigned }) })
@@ -32,7 +33,7 @@ export function signToken(
     .setIssuer(OWN_ISSUER)
     .setAudience(OWN_ISSUER)
     .setIssuedAt()
-    .setExpirationTime(`${TOKEN_SECONDS}s`)
+    .setExpirationTime(`${seconds}s`)
     .sign(new TextEncoder().encode(secret));
 }
 

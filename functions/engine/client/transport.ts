@@ -5,11 +5,15 @@ import { parseExact, stringify } from './json.ts';
 export interface TransportOptions {
   /** The API's root, with its base path. */
   readonly url: string;
-  /** A token, or a function that gives the current one for each request. */
-  readonly token?: string | undefined | (() => string | undefined | Promise<string | undefined>);
   /** How often to try again after a network failure, a 502, a 503 or a 504. Default: 2. */
   readonly retries?: number;
   readonly fetch?: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+export interface TokenSource {
+  token(): Promise<string | undefined>;
+  /** Gives another token than the one that was refused, if it can. */
+  renew(refused: string | undefined): Promise<string | undefined>;
 }
 
 export interface CallOptions {
@@ -27,6 +31,8 @@ export interface Sent extends CallOptions {
   readonly body?: unknown;
   /** The value is the response's bytes, as they arrive. */
   readonly isCsv?: boolean;
+  /** It is safe to send twice, although it is a write without a key. */
+  readonly mayRepeat?: boolean;
 }
 
 export interface Received {
@@ -86,7 +92,7 @@ function unwrap({ status, body, headers }: Wrapped, outer: Response): Received {
   return { value: status === 204 ? undefined : body, next: nextIn(headers?.Link), total };
 }
 
-export function createTransport({ url, token, retries = 2, fetch: own }: TransportOptions): Send {
+export function createTransport({ url, retries = 2, fetch: own }: TransportOptions, source?: TokenSource): Send {
   const root = url.replace(/\/+$/, '');
 
   async function attempt(target: string, init: RequestInit, isWrapped: boolean, isCsv = false): Promise<Received> {
@@ -101,14 +107,14 @@ export function createTransport({ url, token, retries = 2, fetch: own }: Transpo
     return { value, next: nextIn(headers.get('Link')), total: headers.get('X-Total-Count') };
   }
 
-  return async ({ method, path, query = '', body, isCsv, signal, idempotencyKey, headers: given }) => {
+  return async ({ method, path, query = '', body, isCsv, mayRepeat, signal, idempotencyKey, headers: given }) => {
     const url = root + path + query;
     // Measured as it is sent, with its escapes. In a browser the root may be relative.
     const isLong =
       new URL(url, 'http://localhost').href.length > (method === 'GET' && query ? LONGEST_PAGED_URL : LONGEST_URL);
     const sent = isLong ? { request: { method, path: path + query, body } } : body;
     const headers = new Headers(given);
-    const bearer = typeof token === 'function' ? await token() : token;
+    const bearer = await source?.token();
     if (bearer) headers.set('Authorization', `Bearer ${bearer}`);
     if (isCsv) headers.set('Accept', 'text/csv');
     if (sent !== undefined) headers.set('Content-Type', 'application/json');
@@ -122,6 +128,7 @@ export function createTransport({ url, token, retries = 2, fetch: own }: Transpo
       body: sent === undefined ? null : stringify(sent),
     };
 
+    let mayRenew = Boolean(bearer);
     for (let turn = 0; ; turn++) {
       try {
         return await attempt(isLong ? `${root}/batch` : url, init, isLong, isCsv);
@@ -132,7 +139,16 @@ export function createTransport({ url, token, retries = 2, fetch: own }: Transpo
           headers.delete('Idempotency-Key');
           continue;
         }
-        const isRepeatable = method === 'GET' || headers.has('Idempotency-Key');
+        // Under the same key, since an earlier try may have been made and its answer lost.
+        if (mayRenew && isRequestError(error, 'INVALID_TOKEN') && !error.details?.committed) {
+          mayRenew = false;
+          const next = await source?.renew(bearer);
+          if (!next || next === bearer) throw error;
+          headers.set('Authorization', `Bearer ${next}`);
+          turn--;
+          continue;
+        }
+        const isRepeatable = mayRepeat || method === 'GET' || headers.has('Idempotency-Key');
         const mayPass = !isRequestError(error) || PASSING.includes(error.status);
         if (!isRepeatable || !mayPass || turn >= retries) throw error;
         await pause(turn, error, signal);

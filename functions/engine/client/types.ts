@@ -97,6 +97,7 @@ interface AnyMethod {
   readonly resource: unknown;
   readonly verb: string | readonly string[];
   readonly path: string;
+  readonly by?: unknown;
   readonly input?: unknown;
   readonly output?: unknown;
 }
@@ -109,6 +110,7 @@ type MethodAt<M, R> = { [K in keyof M]: R extends RouteOf<M[K]> ? M[K] & AnyMeth
 export type MethodRoute<M> = RouteOf<M[keyof M]>;
 
 type InputOf<D extends AnyMethod> = (D['path'] extends `${string}{id}${string}` ? { id: Id } : unknown) &
+  ([NonNullable<D['by']>] extends [never] ? unknown : Record<NonNullable<D['by']> & string, string | number>) &
   ([NonNullable<D['input']>] extends [never] ? NoFilter : input<NonNullable<D['input']>>);
 
 type Arguments<Input> = NoFilter extends Input

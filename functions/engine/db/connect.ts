@@ -16,6 +16,7 @@ function hyperdrive(connectionString: string): Database {
   return {
     maxParameters: 65_534,
     lacksAdvisoryLocks: true,
+    connect: async () => (await import('./hyperdrive.ts')).connectTo(connectionString),
     transact: async (...args) => (await import('./hyperdrive.ts')).transactOn(connectionString, ...args),
   };
 }

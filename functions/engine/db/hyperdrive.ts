@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer';
 import pg from 'pg';
 import { ApiError } from '../errors.ts';
-import type { Rows, Statement } from './database.ts';
+import type { Connection, Part, Rows, Statement } from './database.ts';
 import { withDeadline } from './deadline.ts';
 import { unsent } from './outage.ts';
 
@@ -39,8 +39,10 @@ function inOneWrite<T>({ connection: { stream } }: pg.Client, send: () => T): T 
   }
 }
 
-async function rowsOf(client: pg.Client, statements: readonly Statement[]): Promise<Rows[]> {
-  const queries = [{ text: 'begin' }, { text: UNCACHED + EXTEND_PATH }, ...statements.map(queryOf), { text: 'commit' }];
+async function rowsOf(client: pg.Client, parts: readonly Part[]): Promise<Rows[]> {
+  const queries: pg.QueryConfig[] = parts.map((part) => (typeof part === 'string' ? { text: part } : queryOf(part)));
+  const begins = parts[0] === 'begin';
+  if (begins) queries.splice(1, 0, { text: UNCACHED + EXTEND_PATH });
   // After a failure Postgres refuses the rest, and takes the COMMIT for a ROLLBACK.
   const outcomes = await Promise.allSettled(inOneWrite(client, () => queries.map((query) => client.query(query))));
   const results = outcomes.map((outcome) => {
@@ -52,7 +54,19 @@ async function rowsOf(client: pg.Client, statements: readonly Statement[]): Prom
       "Through Hyperdrive, the database's user needs USAGE on `information_schema`, and no statement may replace the search path.",
     );
   });
-  return results.slice(2, -1);
+  return begins ? results.slice(1) : results;
+}
+
+const clientFor = (connectionString: string): pg.Client =>
+  new pg.Client({ connectionString, pipeline: true }).on('error', ignore);
+
+export async function connectTo(connectionString: string): Promise<Connection> {
+  const client = clientFor(connectionString);
+  await client.connect().catch((error: unknown) => Promise.reject(unsent(error)));
+  return {
+    send: (parts) => rowsOf(client, parts),
+    close: (isBroken) => void (isBroken ? client.connection.stream.destroy() : client.end().catch(ignore)),
+  };
 }
 
 export async function transactOn(
@@ -60,11 +74,11 @@ export async function transactOn(
   statements: readonly Statement[],
   deadline: number,
 ): Promise<Rows[]> {
-  const client = new pg.Client({ connectionString, pipeline: true }).on('error', ignore);
+  const client = clientFor(connectionString);
   let isSent = false;
-  const work = client.connect().then(() => {
+  const work = client.connect().then(async () => {
     isSent = true;
-    return rowsOf(client, statements);
+    return (await rowsOf(client, ['begin', ...statements, 'commit'])).slice(1, -1);
   });
   try {
     return await withDeadline(work, deadline, () => client.connection.stream.destroy());

@@ -31,7 +31,8 @@ function send(
   statements: readonly Statement[],
   prepared: PreparedStatements | undefined,
 ): void {
-  connection.stream.cork();
+  // Neon's socket has no cork, and gathers writes by itself.
+  connection.stream.cork?.();
   for (const name of prepared?.begin() ?? []) connection.close({ type: 'S', name }, true);
   statements.forEach(({ text, params }, position) => {
     const known = prepared?.find(text);
@@ -41,7 +42,7 @@ function send(
     connection.execute({}, true);
   });
   connection.sync();
-  connection.stream.uncork();
+  connection.stream.uncork?.();
 }
 
 /**

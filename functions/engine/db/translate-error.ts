@@ -4,7 +4,7 @@ import { ApiError, deniedByDatabase, quote, unknownReference, validationError } 
 import { constraintsOf, fieldsByColumn } from '../model/constraints.ts';
 import { quoteName } from '../model/field-type.ts';
 import type { Model, Resource } from '../model/resource.ts';
-import { blank } from '../query/parse-body.ts';
+import { blank } from '../query/problems.ts';
 import { sharedId } from '../query/row-source.ts';
 import type { GroupColumn, Values } from '../query/tree.ts';
 import { NOT_MADE, outageError, outageOf, unavailable } from './outage.ts';
@@ -235,6 +235,7 @@ export function translateError(thrown: unknown, work: FailedWork): ApiError {
         ['42P01', '42703', '42704', '42883'].includes(code) && error.routine !== 'exec_stmt_raise'
           ? `${reason}: ${error.message}`
           : reason,
+      cause: thrown,
     },
   );
 }

@@ -11,6 +11,7 @@ export function afterCommit(thrown: unknown): ApiError {
   return new ApiError(error.code, lead + error.message, {
     ...error,
     reason,
+    ...('cause' in error && { cause: error.cause }),
     details: { ...error.details, committed: true },
   });
 }

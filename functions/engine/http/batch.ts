@@ -37,7 +37,8 @@ function headersOf(headers: unknown): Map<string, string> {
   return new Map(entries);
 }
 
-function readItem(state: RequestState, router: Router, root: string, item: unknown): [Route, HttpRequest] {
+function readItem(state: RequestState, router: Router, outer: HttpRequest, item: unknown): [Route, HttpRequest] {
+  const root = outer.address.replace(/\/batch\/?$/i, '');
   if (
     !isPlainObject(item) ||
     typeof item.method !== 'string' ||
@@ -64,6 +65,7 @@ function readItem(state: RequestState, router: Router, root: string, item: unkno
     body: item.body ?? undefined,
     isForm: false,
     header: (name) => headers.get(name.toLowerCase()),
+    original: () => new Request(root + item.path, { method, headers: outer.original().headers }),
   };
   return [route, request];
 }
@@ -107,7 +109,7 @@ async function runAlone(
     header: (name) => item.header(name) ?? outer.header(name),
   };
   const response = await runRoute(state, route, request);
-  if (response.stream && item.method !== 'HEAD') return response;
+  if ((response.stream ?? response.own) && item.method !== 'HEAD') return response;
   // A link is as long as the request, so it goes in the body alone.
   const { Link: _, ...headers } = (!response.stream && response.headers) || {};
   return { status: 200, headers, body: itemJson(item.method === 'HEAD' ? { status: response.status } : response) };
@@ -116,9 +118,8 @@ async function runAlone(
 export async function runBatch(state: RequestState, router: Router, request: HttpRequest): Promise<HttpResponse> {
   const { limits } = state.engine;
   refuseUnknownParameters(request, []);
-  const root = request.address.replace(/\/batch\/?$/i, '');
   if (isPlainObject(request.body) && Object.keys(request.body).join() === 'request' && !request.isForm) {
-    return runAlone(state, ...readItem(state, router, root, request.body.request), request);
+    return runAlone(state, ...readItem(state, router, request, request.body.request), request);
   }
   refusePreconditions(request);
   if (!Array.isArray(request.body)) throw invalid('The body is not an array.');
@@ -127,7 +128,7 @@ export async function runBatch(state: RequestState, router: Router, request: Htt
   const items: ParsedRequest[] = [];
   for (const item of request.body) {
     try {
-      items.push(parseItem(state, ...readItem(state, router, root, item)));
+      items.push(parseItem(state, ...readItem(state, router, request, item)));
     } catch (error) {
       // It keeps its place, since a request before it may fail first.
       items.push({ queries: [{ kind: 'fail', error: asApiError(error) }], respond: () => NO_CONTENT });

@@ -6,6 +6,7 @@ import type { core, ZodType } from 'zod';
 import type { Method } from '../app/methods.ts';
 import type { MethodOutput } from '../app/types.ts';
 import { ApiError, ConfigurationError } from '../errors.ts';
+import { Decimal } from '../model/decimal.ts';
 import type { Field } from '../model/resource.ts';
 import { fitToSchema } from '../query/fit-schema.ts';
 import { parseTrustedJson } from '../query/parse-json.ts';
@@ -14,14 +15,34 @@ import { isRead, mapFields } from '../query/tree.ts';
 import type { Result } from '../run/commit.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import type { HttpResponse } from './route.ts';
-import { NO_CONTENT } from './route.ts';
+import { fromResponse, isResponse, NO_CONTENT } from './route.ts';
+
+/** Drizzle gives a `bigint` for such a column. */
+function jsonOf(value: unknown): string {
+  return JSON.stringify(value, (_, part: unknown) => (typeof part === 'bigint' ? new Decimal(String(part)) : part));
+}
 
 export function respondWithValue({ name, definition: { output } }: Method, value: unknown): HttpResponse {
+  if (isResponse(value)) return fromResponse(value);
+  // As JSON, each of these would be `{}`.
+  if ([ReadableStream, Blob, ArrayBuffer].some((kind) => value instanceof kind))
+    throw new ConfigurationError(`${name} returned bytes. Wrap them in a \`Response\`.`);
   const checked =
     typeof output === 'object' ? output.safeParse(fitToSchema(output, value)) : { success: true, data: value };
   if (!checked.success) throw new ConfigurationError(`The result of ${name} does not match its \`output\`.`);
   if (checked.data === null && output === 'row') throw new ApiError('MODEL_NOT_FOUND', 'No matching row.');
-  return checked.data === undefined ? NO_CONTENT : { status: 200, body: JSON.stringify(checked.data) };
+  return checked.data === undefined ? NO_CONTENT : { status: 200, body: jsonOf(checked.data) };
+}
+
+/** A Drizzle select always gives a list. */
+export function respondWithSelected(method: Method, rows: unknown): HttpResponse {
+  return respondWithValue(method, method.definition.output === 'row' ? ((rows as unknown[])[0] ?? null) : rows);
+}
+
+/** The method's own `status` takes the place of a success's. */
+export function withStatus({ definition: { status } }: Method, response: HttpResponse): HttpResponse {
+  if (status === undefined || response.own || response.status >= 300) return response;
+  return status === 204 ? NO_CONTENT : { ...response, status };
 }
 
 interface Definition {

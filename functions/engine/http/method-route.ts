@@ -3,47 +3,53 @@
 import { appContext, planQueries } from '../app/context.ts';
 import { run } from '../app/execute.ts';
 import type { Method } from '../app/methods.ts';
-import { ApiError } from '../errors.ts';
+import { ApiError, quote } from '../errors.ts';
 import { keysOf } from '../query/fit-schema.ts';
+import { parseTrustedJson } from '../query/parse-json.ts';
 import { decode } from '../query/parse-query-string.ts';
-import { parseIdText } from '../query/parse-value.ts';
+import { comparable, parseIdText } from '../query/parse-value.ts';
 import { missing } from '../query/row-source.ts';
 import type { Result } from '../run/commit.ts';
 import type { RequestState } from '../run/state.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import { writes } from '../run/transaction.ts';
-import { asResponse, reshaped, respondWithValue } from './method-output.ts';
+import { asResponse, reshaped, respondWithSelected, respondWithValue, withStatus } from './method-output.ts';
 import { parseInput } from './parse-input.ts';
+import { withLimitedBody } from './read-body.ts';
 import { afterAsParameter, respondWith } from './respond.ts';
 import {
   type HttpRequest,
+  type HttpResponse,
   isSafe,
   NO_CONTENT,
   type ParsedRequest,
   type Route,
   refusePreconditions,
-  refuseUnknownParameters,
 } from './route.ts';
 
 type PathValues = Readonly<Record<string, string>>;
 
-function guardOf({ name, resource }: Method, { id }: PathValues, lock: boolean): AnyQuery {
-  return { kind: 'guard', resource, action: name, id: id === undefined ? undefined : parseIdText(resource, id), lock };
+function guardOf({ name, resource, by }: Method, values: PathValues, lock: boolean): AnyQuery {
+  const guard = { kind: 'guard', resource, action: name, lock } as const;
+  if (!by) return { ...guard, id: values.id === undefined ? undefined : parseIdText(resource, values.id) };
+  const value = comparable(by.type, decode(values[by.name] ?? ''));
+  if (typeof value === 'string') return { ...guard, by: { kind: 'compare', field: by, operator: '=', value } };
+  throw new ApiError('INVALID_ID', `The ${quote(by.name)} of ${quote(resource.name)} ${value.problem}.`);
 }
 
-function invocationOf(
-  { engine }: RequestState,
-  { name, resource, definition }: Method,
-  { id, ...rest }: PathValues,
-  request: HttpRequest,
-): object {
-  const known = definition.input ? keysOf(definition.input) : [];
-  if (known) refuseUnknownParameters(request, known);
+/** As a path would have it. */
+function idIn({ body }: Result): string {
+  const parts = Object.values(parseTrustedJson(body ?? '{}') as object).map(String);
+  return parts.length > 1 ? parts.map(encodeURIComponent).join() : parts.join();
+}
+
+function invocationOf({ engine }: RequestState, method: Method, values: PathValues, request: HttpRequest): object {
+  const { id, ...rest } = values;
   refusePreconditions(request);
   const fromPath = Object.fromEntries(Object.entries(rest).map(([key, text]) => [key, decode(text)]));
   return {
-    id: id === undefined || resource.key.length > 1 ? id : decode(id),
-    input: parseInput(name, definition.input, request, fromPath, engine.limits),
+    id: id === undefined || method.resource.key.length > 1 ? id : decode(id),
+    input: parseInput(method, request, fromPath, engine.limits),
   };
 }
 
@@ -61,31 +67,44 @@ function parseStatements(state: RequestState, method: Method, values: PathValues
   const paged = isSafe(request.method) && input !== undefined && keysOf(input)?.includes('after');
   const last = final && asResponse(final, paged === true, output);
   if (last) queries.push(last);
+
+  function respond(result: Result): HttpResponse {
+    if (!last || last.kind === 'fail') return NO_CONTENT;
+    if (last.kind === 'raw')
+      return last.decode && result.body !== null ? respondWithSelected(method, last.decode(result.body)) : NO_CONTENT;
+    if (result.body === null) throw missing(last);
+    const shown = typeof output === 'object' ? reshaped(method, last, result) : result;
+    return shown.body === null ? NO_CONTENT : respondWith(state.engine.limits, request, last, shown, afterAsParameter);
+  }
   return {
     queries: [guardOf(method, values, queries.some(writes)), ...queries].map((query) => ({ ...query, conflicts })),
-    respond(results) {
-      if (!last || last.kind === 'raw' || last.kind === 'fail') return NO_CONTENT;
-      const result = results.at(-1) as Result;
-      if (result.body === null) throw missing(last);
-      const shown = typeof output === 'object' ? reshaped(method, last, result) : result;
-      return shown.body === null
-        ? NO_CONTENT
-        : respondWith(state.engine.limits, request, last, shown, afterAsParameter);
-    },
+    respond: (results) => withStatus(method, respond(results.at(-1) as Result)),
   };
 }
 
 export function methodRoute(method: Method, values: PathValues): Route {
-  const { path: template, handler, conflicts } = method.definition;
+  const { path: template, handler, conflicts, body, bodyBytes } = method.definition;
   if (!handler) return { template, parse: (state, request) => parseStatements(state, method, values, request) };
   return {
     template,
+    keepsBody: body === 'raw',
     async handle(state, request) {
-      await run(state, [guardOf(method, values, false)]);
-      return respondWithValue(
-        method,
-        await handler({ ...appContext(state, conflicts), ...invocationOf(state, method, values, request) }),
-      );
+      const { limits } = state.engine;
+      const [guarded] = (await run(state, [guardOf(method, values, false)])) as [Result];
+      const context = {
+        ...appContext(state, { conflicts, signal: () => state.request?.signal }),
+        ...invocationOf(state, method, values, request),
+        ...(method.by && { id: idIn(guarded) }),
+      };
+      const limited = { ...limits, bodyBytes: bodyBytes ?? limits.bodyBytes };
+      let given = body === 'raw' ? await withLimitedBody(request.original(), limited) : undefined;
+      // Made when it is asked for, since on Node that costs more than all the rest.
+      const get = (): Request => {
+        given ??= request.original();
+        return given;
+      };
+      const value = await handler(Object.defineProperty(context, 'request', { get, enumerable: true }));
+      return withStatus(method, respondWithValue(method, value));
     },
   };
 }

@@ -1,63 +1,55 @@
 // A remote method's input, from the path, the query string and the body together.
-import type { ZodType, z } from 'zod';
-import { ApiError, type Problem, quote, suggest, validationError } from '../errors.ts';
+import type { ZodType } from 'zod';
+import type { Method } from '../app/methods.ts';
+import { ApiError, type Problem, quote, validationError } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import { isStorableJson } from '../model/validators.ts';
-import { fitToSchema, keysOf, problemsOf } from '../query/fit-schema.ts';
-import { blank, requireObject } from '../query/parse-body.ts';
+import { fitToSchema, isClosed, keysOf } from '../query/fit-schema.ts';
+import { requireObject } from '../query/parse-body.ts';
 import { parseWith } from '../query/parse-with.ts';
-import { type HttpRequest, isSafe } from './route.ts';
+import { MAX_PROBLEMS, problemsIn, unexpected } from '../query/problems.ts';
+import { type HttpRequest, refuseUnknownParameters } from './route.ts';
 
-const MAX_PROBLEMS = 100;
-
-function problemsIn(
-  given: Readonly<Record<string, unknown>>,
-  issues: readonly z.core.$ZodIssue[],
-  context: string,
-): Problem[] {
-  const byField = Map.groupBy(issues, (issue) => String(issue.path[0] ?? context));
-  return [...byField].flatMap(([field, found]) =>
-    field !== context && given[field] === undefined ? blank(field) : problemsOf(field, found),
-  );
-}
-
-/** Checks an object against a zod object, where a name that the schema lacks is a problem too. */
+/** Checks an object against a zod schema. Without a schema, every key is a problem. */
 export function parseObject<T>(
   context: string,
   schema: ZodType<T> | undefined,
   given: Readonly<Record<string, unknown>>,
   limits?: Limits,
 ): T {
-  const known = schema ? keysOf(schema) : [];
   const problems: Problem[] = [];
   for (const [field, value] of Object.entries(given)) {
-    if (known && !known.includes(field))
-      problems.push({ field, code: 'unknown-property', message: `is not expected.${suggest(field, known)}` });
+    if (!schema) problems.push(unexpected(field));
     else if (!isStorableJson(value))
       problems.push({ field, code: 'format', message: 'must not contain NUL or an unpaired surrogate' });
     if (problems.length === MAX_PROBLEMS) throw validationError(context, problems);
   }
-  const result = schema && parseWith(schema, fitToSchema(schema, given, limits));
-  const all = [...problems, ...problemsIn(given, result?.issues ?? [], context)];
+  const fitted = schema && fitToSchema(schema, given, limits);
+  const result = schema && parseWith(schema, fitted);
+  const all = [...problems, ...(schema && result ? problemsIn(schema, fitted, result.issues, context) : [])];
   if (all.length > 0) throw validationError(context, all.slice(0, MAX_PROBLEMS));
   return result?.data as T;
 }
 
+/** The parameters that go to the schema. A strict one never sees a read's cache buster. */
+function fromQuery({ definition: { input, body } }: Method, request: HttpRequest): [string, unknown][] {
+  const known = input ? isClosed(input) && keysOf(input) : [];
+  // A raw method without a schema reads its URL by itself.
+  if (known && (input || body !== 'raw')) refuseUnknownParameters(request, known);
+  return Object.entries(request.parameters).filter(([key]) => !known || known.includes(key));
+}
+
 export function parseInput(
-  name: string,
-  schema: ZodType | undefined,
+  method: Method,
   request: HttpRequest,
   fromPath: Readonly<Record<string, string>>,
   limits: Limits,
 ): unknown {
-  const known = schema ? keysOf(schema) : [];
-  const fromQuery = Object.entries(request.parameters).filter(
-    ([key]) => !isSafe(request.method) || !known || known.includes(key),
-  );
+  const { name, by, definition } = method;
   const given = new Map<string, unknown>();
   for (const [key, value] of [
     ...Object.entries(fromPath),
-    ...fromQuery,
+    ...fromQuery(method, request),
     ...Object.entries(requireObject(request.body ?? {})),
   ]) {
     if (given.has(key))
@@ -67,5 +59,9 @@ export function parseInput(
       );
     given.set(key, value);
   }
-  return parseObject(name, schema, Object.fromEntries(given), limits);
+  // The value that finds the row is part of the input, whether or not the schema names it.
+  const isExtra = by && !(definition.input && keysOf(definition.input)?.includes(by.name));
+  if (isExtra) given.delete(by.name);
+  const input = parseObject(name, definition.input, Object.fromEntries(given), limits);
+  return isExtra ? { ...(input as object), [by.name]: fromPath[by.name] } : input;
 }

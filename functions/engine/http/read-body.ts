@@ -5,13 +5,18 @@ import { ApiError, quote } from '../errors.ts';
 import { type Limits, overLimit } from '../limits.ts';
 import { parseJson } from '../query/parse-json.ts';
 import { parseQueryString } from '../query/parse-query-string.ts';
-import type { HttpRequest } from './route.ts';
+import { type HttpRequest, isSafe } from './route.ts';
 
-export const NO_BODY = { body: undefined, isForm: false };
+interface Body extends Pick<HttpRequest, 'body' | 'isForm'> {
+  /** As it was sent, if it has been read. */
+  readonly bytes?: Uint8Array<ArrayBuffer>;
+}
+
+export const NO_BODY: Body = { body: undefined, isForm: false };
 
 const SMALL_BYTES = 16 * 1024;
 
-async function readBytes(request: Request, limits: Limits): Promise<Uint8Array> {
+async function collect(request: Request, limits: Limits): Promise<Uint8Array<ArrayBuffer>> {
   const tooLarge = (): ApiError => overLimit(limits, 'bodyBytes', 'The body is too large');
   const declared = request.headers.get('content-length');
   if (Number(declared) > limits.bodyBytes) throw tooLarge();
@@ -23,7 +28,7 @@ async function readBytes(request: Request, limits: Limits): Promise<Uint8Array> 
     return whole;
   }
   // One buffer, since a list of very small chunks would cost far more memory than its bytes.
-  let bytes: Uint8Array = new Uint8Array();
+  let bytes: Uint8Array<ArrayBuffer> = new Uint8Array();
   let size = 0;
   // Not cancelled when it is too large: that would close the connection before the refusal is sent.
   for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
@@ -34,6 +39,21 @@ async function readBytes(request: Request, limits: Limits): Promise<Uint8Array> 
     size = end;
   }
   return bytes.subarray(0, size);
+}
+
+function readBytes(request: Request, limits: Limits): Promise<Uint8Array<ArrayBuffer>> {
+  return collect(request, limits).catch((error: unknown) => {
+    throw error instanceof ApiError
+      ? error
+      : new ApiError('INVALID_BODY', 'The body was cut off. Send the request again.');
+  });
+}
+
+/** For a raw method. A body of a known length streams on. Any other is read first, which gives it one, as R2 needs. */
+export async function withLimitedBody(request: Request, limits: Limits): Promise<Request> {
+  const declared = request.headers.get('content-length');
+  if (isSafe(request.method) || (declared !== null && Number(declared) <= limits.bodyBytes)) return request;
+  return new Request(request, { method: request.method, body: await readBytes(request, limits) });
 }
 
 function unsupported(problem: string): ApiError {
@@ -58,12 +78,7 @@ function withoutLastNewlines(text: string): string {
   return text.slice(0, end);
 }
 
-export async function readBody(request: Request, limits: Limits): Promise<Pick<HttpRequest, 'body' | 'isForm'>> {
-  const bytes = await readBytes(request, limits).catch((error: unknown) => {
-    throw error instanceof ApiError
-      ? error
-      : new ApiError('INVALID_BODY', 'The body was cut off. Send the request again.');
-  });
+function parseBody(request: Request, bytes: Uint8Array, limits: Limits): Body {
   if (bytes.length === 0) return NO_BODY;
   const encoding = request.headers.get('content-encoding') ?? 'identity';
   if (encoding !== 'identity') throw unsupported(`The body is compressed with ${quote(encoding)}.`);
@@ -76,4 +91,9 @@ export async function readBody(request: Request, limits: Limits): Promise<Pick<H
   // What `curl -d` sends unless it is told otherwise.
   if (/^\s*[[{]/.test(text)) throw unsupported('The body looks like JSON, but is labelled as a form.');
   return { body: parseQueryString(withoutLastNewlines(text), limits), isForm: true };
+}
+
+export async function readBody(request: Request, limits: Limits): Promise<Body> {
+  const bytes = await readBytes(request, limits);
+  return { ...parseBody(request, bytes, limits), bytes };
 }

@@ -1,6 +1,6 @@
 // What a route is given and what it gives back.
 
-import { ApiError, quote, suggest } from '../errors.ts';
+import { ApiError, ConfigurationError, quote, suggest } from '../errors.ts';
 import type { Parameters } from '../query/parse-query-string.ts';
 import type { Result } from '../run/commit.ts';
 import type { RequestState } from '../run/state.ts';
@@ -18,6 +18,8 @@ export interface HttpRequest {
   /** The body came as a form, so every value in it is a string. */
   readonly isForm: boolean;
   header(name: string): string | undefined;
+  /** As the platform has it, with a body that can still be read. */
+  original(): Request;
 }
 
 export interface HttpResponse {
@@ -26,7 +28,19 @@ export interface HttpResponse {
   readonly body?: string;
   /** In place of a body. */
   readonly stream?: ReadableStream<Uint8Array>;
-  readonly headers?: Readonly<Record<string, string>>;
+  /** In place of both, what the app's code answered with. */
+  readonly own?: Response;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+}
+
+/** Node's server has a `Response` class of its own, beside that of `fetch`. */
+export function isResponse(value: unknown): value is Response {
+  return Object.prototype.toString.call(value) === '[object Response]';
+}
+
+export function fromResponse(own: Response): HttpResponse {
+  if (own.bodyUsed) throw new ConfigurationError('The body of the `Response` has been read already.');
+  return { status: own.status, own };
 }
 
 /** A request as its queries, and how their results become the response. */
@@ -40,6 +54,10 @@ export interface ParsedRequest {
 export type Route = {
   /** Such as `/projects/{id}`. For logs, which must not hold a row's values. */
   readonly template: string;
+  /** The body is left unread, for the app's code. */
+  readonly keepsBody?: boolean;
+  /** Every caller is a guest, so that a token which has expired is not in the way. */
+  readonly ignoresToken?: boolean;
 } /** All that it does is in one transaction, so it can be part of a batch and can honour an Idempotency-Key. */ & (
   | { parse(state: RequestState, request: HttpRequest): ParsedRequest }
   | { readonly honoursKey?: boolean; handle(state: RequestState, request: HttpRequest): Promise<HttpResponse> }

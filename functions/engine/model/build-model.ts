@@ -18,7 +18,7 @@ import { CallerValue } from './caller.ts';
 import { addComputed } from './computed.ts';
 import { fieldsByColumn } from './constraints.ts';
 import { addCreateWith } from './create-with.ts';
-import { type Purpose, purposeOf } from './engine-tables.ts';
+import { type Purpose, purposeOf, VERIFIED_EMAIL } from './engine-tables.ts';
 import { type FieldType, quoteName, typeOfColumn } from './field-type.ts';
 import { requireKnown } from './require-known.ts';
 import type { Field, Model, Resource } from './resource.ts';
@@ -94,7 +94,7 @@ function buildField(resource: Resource, name: string, source: unknown, isKey: bo
     hasDefault: numbered || column?.generated !== undefined || (column?.hasDefault ?? false),
     generated: column?.generated !== undefined || column?.generatedIdentity?.type === 'always' || (numbered && isKey),
     numbered,
-    hidden: options.hidden?.includes(name) ?? false,
+    hidden: columnName === VERIFIED_EMAIL || (options.hidden?.includes(name) ?? false),
     readOnly: options.readOnly?.includes(name) ?? false,
     immutable: options.immutable?.includes(name) ?? false,
     column,

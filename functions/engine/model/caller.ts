@@ -9,6 +9,14 @@ export interface Caller {
   readonly roles: readonly string[];
   /** The session behind a built-in account's token. */
   readonly session?: string;
+  /** The API key that the request came with. A list that is null does not narrow it. */
+  readonly key?: {
+    readonly id: string;
+    readonly actions: readonly string[] | null;
+    readonly resources: readonly string[] | null;
+    /** Of the key's row, for the stamp to compare. */
+    readonly digest: string;
+  };
   /** The roles assigned at login: a first guess that saves a round trip, and is checked like any other. */
   readonly assignedHint?: readonly string[];
 }

@@ -17,7 +17,19 @@ import {
 } from 'drizzle-orm/pg-core';
 
 export type Purpose =
-  'credentials' | 'sessions' | 'loginAttempts' | 'roleAssignments' | 'policies' | 'policyRevision' | 'idempotencyKeys';
+  | 'credentials'
+  | 'sessions'
+  | 'loginAttempts'
+  | 'mailTokens'
+  | 'refreshTokens'
+  | 'apiKeys'
+  | 'roleAssignments'
+  | 'policies'
+  | 'policyRevision'
+  | 'idempotencyKeys';
+
+/** The column of the address that a user has verified. It is always hidden, since whoever could write it could verify any. */
+export const VERIFIED_EMAIL = 'rowgate_verified_email';
 
 // Tables are known by this symbol and not by name, so that an app's own `sessions` is never taken for the engine's.
 const PURPOSE = Symbol.for('rowgate.purpose');

@@ -51,6 +51,10 @@ interface Page<S, N> {
   search?: string;
   limit?: number;
   skip?: number;
+  /** Another name for `skip`. */
+  offset?: number;
+  /** Inside `interactive`, locks the rows until the transaction ends. */
+  lock?: boolean;
   /** The cursor from a `Link` header. */
   after?: string;
 }

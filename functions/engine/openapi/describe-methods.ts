@@ -24,6 +24,8 @@ import {
   type Parameter,
 } from './shared-parts.ts';
 
+const ANY_BYTES = { content: { '*/*': { schema: { type: 'string', format: 'binary' } } } };
+
 function schemaOf({ name, definition }: Method, io: 'input' | 'output'): Schema | undefined {
   const declared = definition[io];
   return typeof declared === 'object' ? fromZod(declared, io, ref(name, io)) : undefined;
@@ -37,7 +39,15 @@ export function methodSchemas(method: Method): Schemas {
   return Object.fromEntries(entries);
 }
 
-function responsesOf({ name, resource, definition: { output } }: Method): Record<string, object> {
+/** With its own `status`, whatever it answers has that. */
+function responsesOf(method: Method): Record<string, object> {
+  const { status } = method.definition;
+  const { 200: success = {}, 204: nothing, ...rest } = usualResponses(method);
+  if (status === 204) return { ...NO_CONTENT, ...rest };
+  return { [status ?? 200]: success, ...(nothing && !status && NO_CONTENT), ...rest };
+}
+
+function usualResponses({ name, resource, definition: { output } }: Method): Record<string, object> {
   if (output === 'rows') return ok('The rows', arrayOf(ref(resource.name)), 'Link');
   if (output === 'row') return { ...ok('The row', ref(resource.name), 'ETag'), ...NOT_MODIFIED };
   if (!output) return { ...ok('The result, if the method gives one', {}), ...NO_CONTENT };
@@ -56,10 +66,13 @@ export function describeMethod(engine: Engine, method: Method): Described[] {
   const inPath = segments.filter((segment) => segment.startsWith('{')).map((segment) => segment.slice(1, -1));
   const rest = Object.entries(properties).filter(([key]) => key === 'id' || !inPath.includes(key));
   const required = rest.map(([key]) => key).filter((key) => (input?.required as string[] | undefined)?.includes(key));
-  const bodySchema = input?.properties ? objectOf(Object.fromEntries(rest), required) : input && ref(name, 'input');
+  const bodySchema = input?.properties
+    ? { ...objectOf(Object.fromEntries(rest), required), additionalProperties: input.additionalProperties }
+    : input && ref(name, 'input');
+  const isRaw = definition.body === 'raw';
 
   return verbs.map((verb) => {
-    const takesBody = verb !== 'GET' && verb !== 'DELETE';
+    const takesBody = verb !== 'GET' && verb !== 'DELETE' && !isRaw;
     return {
       method: verb,
       path: definition.path,
@@ -77,7 +90,7 @@ export function describeMethod(engine: Engine, method: Method): Described[] {
         ...(takesBody ? [] : rest.map(([key, schema]) => queryParameter(key, schema, required.includes(key)))),
         ...(verb !== 'GET' && definition.statements ? keyParameter(engine) : []),
       ],
-      requestBody: takesBody && bodySchema ? json(bodySchema) : undefined,
+      requestBody: takesBody && bodySchema ? json(bodySchema) : isRaw && verb !== 'GET' ? ANY_BYTES : undefined,
       responses: {
         ...responsesOf(method),
         ...failures(403, 404, ...(verb === 'GET' ? [422 as const] : BODY_FAILURES)),

@@ -1,6 +1,5 @@
 // Checking a value with an app's own zod schema.
-import type { ZodType, z } from 'zod';
-import type { Problem } from '../errors.ts';
+import type { ZodType } from 'zod';
 import type { Limits } from '../limits.ts';
 import { Decimal, digitsOf } from '../model/decimal.ts';
 import { isPlainObject, toBoolean } from '../model/validators.ts';
@@ -14,6 +13,7 @@ interface Definition {
   readonly options?: readonly ZodType[];
   readonly innerType?: ZodType;
   readonly in?: ZodType;
+  readonly catchall?: ZodType;
 }
 
 export function definitionOf(schema: ZodType): Definition {
@@ -26,6 +26,11 @@ export function definitionOf(schema: ZodType): Definition {
 export function keysOf(schema: ZodType): string[] | undefined {
   const { shape } = definitionOf(schema);
   return shape && Object.keys(shape);
+}
+
+/** Whether it is an object schema that refuses the names which it does not declare. */
+export function isClosed(schema: ZodType): boolean {
+  return definitionOf(schema).catchall?.def.type === 'never';
 }
 
 /**
@@ -52,31 +57,4 @@ export function fitToSchema(schema: ZodType, input: unknown, limits?: Limits): u
       return [key, inner ? fitToSchema(inner, item, limits) : item];
     }),
   );
-}
-
-function codeOf(issue: z.core.$ZodIssue): string {
-  switch (issue.code) {
-    case 'custom':
-      return typeof issue.params?.code === 'string' ? issue.params.code : 'custom';
-    case 'too_big':
-    case 'too_small':
-      return `${issue.origin === 'string' || issue.origin === 'array' ? 'length' : 'numericality'}.${issue.code === 'too_big' ? 'max' : 'min'}`;
-    case 'invalid_value':
-      return 'inclusion';
-    case 'invalid_format':
-      return 'format';
-    case 'unrecognized_keys':
-      return 'unknown-property';
-    default:
-      return 'type';
-  }
-}
-
-/** Zod's issues under LoopBack's codes, one per code however many items of an array share it. */
-export function problemsOf(field: string, issues: readonly z.core.$ZodIssue[]): Problem[] {
-  return [...new Map(issues.map((issue) => [codeOf(issue), issue.message]))].map(([code, message]) => ({
-    field,
-    code,
-    message,
-  }));
 }

@@ -6,11 +6,12 @@ import type { Kind } from '../model/field-type.ts';
 import { postgresText } from '../model/postgres-text.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, isStorableJson, validatorOf } from '../model/validators.ts';
-import { fitToSchema, problemsOf } from './fit-schema.ts';
+import { fitToSchema } from './fit-schema.ts';
 import { misusedRelation } from './parse-nested.ts';
 import { fieldNamed, fieldNames, relationNamed } from './parse-state.ts';
 import { fromText } from './parse-value.ts';
 import { parseWith } from './parse-with.ts';
+import { blank, problemsIn, problemsOf } from './problems.ts';
 import type { RowData, Unstorable, Values } from './tree.ts';
 
 export interface CheckedRow {
@@ -20,10 +21,6 @@ export interface CheckedRow {
 
 /** Past this, more unknown names only make the answer large. */
 const MAX_UNKNOWN = 50;
-
-export function blank(field: string): Problem {
-  return { field, code: 'presence', message: "can't be blank" };
-}
 
 export function readOnly(field: string): Problem {
   return { field, code: 'absence', message: "can't be set, since the database generates it" };
@@ -74,7 +71,8 @@ export function checkValue(field: Field, input: unknown, problems: Problem[]): u
   if (!validate) return typed.data;
   const fitted = fitToSchema(validate, typed.data);
   const own = parseWith(validate, fitted);
-  if (own.issues.length > 0) return void problems.push(...problemsOf(field.name, own.issues));
+  if (own.issues.length > 0)
+    return void problems.push(...problemsIn(validate, fitted, own.issues, field.name, field.name));
   // An exact number reached the app's schema as a float, and must not come back as one.
   return own.data === fitted ? typed.data : checkValue({ ...field, validate: undefined }, own.data, problems);
 }

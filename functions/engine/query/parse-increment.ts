@@ -6,8 +6,8 @@ import type { Kind } from '../model/field-type.ts';
 import { postgresText } from '../model/postgres-text.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import { isPlainObject, validatorOf } from '../model/validators.ts';
-import { problemsOf } from './fit-schema.ts';
 import { fieldNamed } from './parse-state.ts';
+import { problemsOf } from './problems.ts';
 import type { Bound, Increment } from './tree.ts';
 
 const NUMERIC: readonly Kind[] = ['integer', 'bigint', 'numeric', 'float'];

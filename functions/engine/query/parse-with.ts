@@ -38,7 +38,7 @@ function shorten(schema: ZodType, value: unknown): unknown {
   return changed.length > 0 ? { ...value, ...Object.fromEntries(changed) } : value;
 }
 
-function partAt(value: unknown, path: readonly PropertyKey[]): unknown {
+export function partAt(value: unknown, path: readonly PropertyKey[]): unknown {
   return path.reduce((part, key) => (part as Record<PropertyKey, unknown> | undefined)?.[key], value);
 }
 

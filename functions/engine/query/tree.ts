@@ -271,6 +271,8 @@ export type Query<Body = RowData> = RowSource & {
         readonly paged?: boolean;
         /** The list also tells how many rows all of its pages have. */
         readonly counted?: boolean;
+        /** The rows stay locked until the open transaction ends. */
+        readonly lock?: boolean;
         /** For an unguarded read that is the response, the fields that the caller gets to see. */
         readonly shown?: readonly Field[];
       }
@@ -301,8 +303,8 @@ export type Query<Body = RowData> = RowSource & {
     | { readonly kind: 'link'; readonly body: Body }
     /** Of one target, or with `where` of all that match. */
     | { readonly kind: 'unlink'; readonly where?: Condition }
-    /** Only decides `action`, on the row if there is one. */
-    | { readonly kind: 'guard'; readonly action: string; readonly lock: boolean }
+    /** Only decides `action`, on the row if there is one. A row that is found `by` a unique value gives its key. */
+    | { readonly kind: 'guard'; readonly action: string; readonly lock: boolean; readonly by?: Condition }
   );
 
 export function isRead(query: Query<unknown>): boolean {

@@ -145,7 +145,8 @@ export async function refreshIfStale(
   const signal = thrown instanceof Stale ? thrown.message : signalIn(thrown);
   if (!signal?.startsWith('[')) return false;
   const mismatch = JSON.parse(signal) as StampMismatch;
-  if (!mismatch[0]) throw badToken('belongs to a session that has ended');
+  if (!mismatch[0])
+    throw badToken(state.caller.key ? 'has expired or was revoked' : 'belongs to a session that has ended');
   if (policyCache.refresh(state.caller, mismatch)) {
     const [[revision, lines]] = (await selectRows(state, findStoredLines(model))) as [[string | null, string]];
     policyCache.setLines(snapshot, revision, lines);

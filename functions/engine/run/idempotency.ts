@@ -51,7 +51,9 @@ export function parseKey(
   if (!/^[\x20-\x7e]{1,255}$/.test(key)) return cannotHonour('it is not 1 to 255 printable ASCII characters');
   if (!table) return cannotHonour('the schema does not export `idempotencyKeysTable()`');
   if (caller.id === null) return cannotHonour('a key belongs to a caller, and guests cannot be told apart');
-  return { table, caller: caller.id, key, request: hashOf(request) + claimsSuffix(engine, caller) };
+  // An API key may be narrower than its user, so it is never answered with what was stored for them.
+  const holder = caller.key ? `${caller.id} ${caller.key.id}` : caller.id;
+  return { table, caller: holder, key, request: hashOf(request) + claimsSuffix(engine, caller) };
 }
 
 export function isKeyTaken(thrown: unknown): boolean {

@@ -49,12 +49,13 @@ export async function send(
   const statements = unbound.map((statement) => bind(statement, caller, secret));
   const { ms } = budgetOf(limits);
   for (let tries = 1; ; tries++) {
-    const leftMs = Math.ceil(ms - usage.databaseMs());
+    const open = database.clock?.();
+    const leftMs = Math.ceil(Math.min(ms - usage.databaseMs(), open?.leftMs ?? ms));
     if (leftMs <= 0) throw timedOut('no time left for another round trip');
     try {
       usage.trips++;
       if (mode === 'alone') return await usage.wait(database.transact(statements, leftMs));
-      const { timed, positions } = withTimeouts(statements, openingFor(model), limits, leftMs);
+      const { timed, positions } = withTimeouts(statements, openingFor(model), limits, leftMs, open?.ageMs);
       const rows = await usage.wait(database.transact(timed, leftMs + GRACE_MS));
       return positions.map((position) => rows[position] ?? []);
     } catch (error) {

@@ -22,7 +22,11 @@ interface RawQuery {
   readonly writes: boolean;
   readonly as?: Caller;
   readonly callerId?: string;
+  /** It is compiled with the grants of the request's own caller. */
+  readonly isGuarded?: boolean;
   compile(b: Builder): void;
+  /** For a select of the app's own, makes its rows from the result's body. */
+  decode?(body: string): unknown;
 }
 
 /** An error to answer with, unless a query before it is refused. */
@@ -88,7 +92,7 @@ function optionsFor(state: RequestState, transaction: Transaction, query: AnyQue
   const { engine } = state;
   const { snapshot, key, batched, metered } = transaction;
   const own = query.kind === 'raw' && query.as ? engine.policyCache.snapshot(query.as) : undefined;
-  const isGuarded = query.kind !== 'raw' && query.kind !== 'fail' && !query.unguarded;
+  const isGuarded = query.kind === 'raw' ? query.isGuarded : query.kind !== 'fail' && !query.unguarded;
   return {
     grants: own?.grants() ?? (isGuarded ? snapshot.grants() : UNGUARDED),
     callerGrants: 'shown' in query ? snapshot.grants() : undefined,

@@ -28,3 +28,19 @@ export function createUsage(): Usage {
     },
   };
 }
+
+/** For code outside a request, which may run for as long as it likes. Each of its calls has a request's limits. */
+export function unmetered(): Usage {
+  return {
+    trips: 0,
+    get conditions() {
+      return 0;
+    },
+    set conditions(_) {},
+    get commits() {
+      return [];
+    },
+    databaseMs: () => 0,
+    wait: (work) => work,
+  };
+}

@@ -85,6 +85,7 @@ function blankSelection(cacheKey: CacheKey, selection: Selection): Selection {
 function blankQuery(cacheKey: CacheKey, query: Query<unknown>): Query | undefined {
   const { kind, resource, parent } = query;
   if (kind !== 'list' && kind !== 'one' && kind !== 'count' && kind !== 'exists') return undefined;
+  if ('lock' in query && query.lock) return undefined;
   if ((query.id && !isOneRow(query)) || (parent && !isOneRow(parent))) return undefined;
   cacheKey.text += ` ${kind} ${numberOf(resource)} ${Boolean(query.id)} ${parent && numberOf(parent.relation)} ${'paged' in query && query.paged} ${'counted' in query && query.counted}`;
   const source = {

@@ -34,12 +34,18 @@ function tryPatterns(b: Builder, query: Query): string | undefined {
   return tries.length > 0 ? tries.join(' and ') : undefined;
 }
 
+function tryPatternsFirst(b: Builder, query: Query): void {
+  const tried = tryPatterns(b, query);
+  if (tried) b.add(`select ${tried}`);
+}
+
 function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
   switch (query.kind) {
     case 'list':
     case 'one':
     case 'count':
     case 'exists': {
+      if ('lock' in query && query.lock) tryPatternsFirst(b, query);
       const [rows, tried] = [compileRead(b, query), tryPatterns(b, query)];
       // A condition on no row is tested once, before any row is read.
       const read = tried ? `select * from (${rows} offset 0) x where ${tried}` : rows;
@@ -47,11 +53,9 @@ function select(b: Builder, query: Exclude<Query, { kind: 'guard' }>): string {
       const found = b.raise(['x.body is null', () => missing(query)], ['count(*) over () > 1', sharedId]);
       return `select concat(x.body, ${found}) as body, x.meta${LAST} from (select) o left join (${read} offset 0) x on true`;
     }
-    default: {
-      const tried = tryPatterns(b, query);
-      if (tried) b.add(`select ${tried}`);
+    default:
+      tryPatternsFirst(b, query);
       return compileWrite(b, query);
-    }
   }
 }
 
@@ -73,8 +77,8 @@ function metered(b: Builder, query: Query, result: string): string {
 
 export function compile(b: Builder, query: Query): void {
   if (query.kind === 'guard') {
-    const { resource, action, id, lock } = query;
-    if (id) guardRow(b, query, { action, lock: lock ? 'no key update' : undefined });
+    const { resource, action, id, lock, by } = query;
+    if (id || by) guardRow(b, query, { action, lock: lock ? 'no key update' : undefined, where: by, givesKey: !id });
     else if (!b.grants.withoutRow(resource, action)) throw refusal(b.grants, action, resource.name);
     return;
   }

@@ -3,9 +3,7 @@ import { Buffer } from 'node:buffer';
 import { is, SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { nodePgCodecs } from 'drizzle-orm/node-postgres/codecs';
 import { type PgColumn, PgDialect } from 'drizzle-orm/pg-core';
-import { drizzle } from 'drizzle-orm/pg-proxy';
 import type { Statement } from '../db/database.ts';
-import { ConfigurationError } from '../errors.ts';
 import { Decimal } from '../model/decimal.ts';
 import { arrayText } from '../model/postgres-text.ts';
 import type { Field } from '../model/resource.ts';
@@ -13,20 +11,7 @@ import { literal, sqlType } from './builder.ts';
 
 const dialect = new PgDialect({ codecs: nodePgCodecs });
 
-const offline = drizzle(
-  () => {
-    throw new ConfigurationError(
-      '`unguarded.db` only builds statements. Return them from `statements` and Rowgate runs them.',
-    );
-  },
-  { codecs: nodePgCodecs },
-);
-
-export type StatementBuilder = Pick<typeof offline, 'insert' | 'update' | 'delete' | 'select' | 'with' | '$with'>;
-
-export const statementBuilder: StatementBuilder = offline;
-
-function paramText(value: unknown): string | null {
+export function paramText(value: unknown): string | null {
   if (value === null || value === undefined) return null;
   if (value instanceof Date) return value.toISOString();
   if (value instanceof Uint8Array) return `\\x${Buffer.from(value).toString('hex')}`;

@@ -15,6 +15,10 @@ export interface Stamped {
   readonly stamp: Stamp;
 }
 
+/** Of a row of the API keys: all that its cached caller was made from, and that it has not expired. */
+export const KEY_DIGEST = 'md5(json_build_array(user_id, hash, actions, resources)::text)';
+export const KEY_IS_LIVE = '(expires_at is null or expires_at > now())';
+
 function callerIn(table: Resource): CallerParam {
   const type = table.fields.get('userId')?.type;
   if (!type) throw new TypeError('The table has no `userId`.');
@@ -36,7 +40,9 @@ export function findStoredLines(model: Model): Statement<Param> {
 
 /** Whether the stamp has anything to say for this caller. */
 export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
-  return Boolean(engineTables.policies || (caller.id !== null && engineTables.roleAssignments) || caller.session);
+  return Boolean(
+    engineTables.policies || (caller.id !== null && engineTables.roleAssignments) || caller.session || caller.key,
+  );
 }
 
 /**
@@ -45,14 +51,19 @@ export function hasStamp({ engineTables }: Model, caller: Caller): boolean {
  */
 function mismatch({ model, caller, stamp }: Stamped, params: Param[]): string {
   if (!hasStamp(model, caller)) return 'null::text';
-  const { sessions, roleAssignments, policies } = model.engineTables;
+  const { sessions, apiKeys, roleAssignments, policies } = model.engineTables;
   const param = (value: Param, type: string): string => `$${params.push(value)}::${type}`;
   const user = (table: Resource): string => param(callerIn(table), callerIn(table).type.sql);
   const isAssignable = roleAssignments && caller.id !== null;
+  const isOpen = (): string => {
+    const { key, session } = caller;
+    if (key)
+      return `(select ${KEY_DIGEST} = ${param(key.digest, 'text')} from ${apiKeys?.sql} where id = ${param(key.id, 'uuid')} and ${KEY_IS_LIVE})`;
+    if (!sessions || !session) return 'true';
+    return `(select user_id = ${user(sessions)} from ${sessions.sql} where id = ${param(session, 'uuid')})`;
+  };
   const facts = [
-    sessions && caller.session
-      ? `(select user_id = ${user(sessions)} from ${sessions.sql} where id = ${param(caller.session, 'uuid')})`
-      : 'true',
+    isOpen(),
     isAssignable
       ? `array(select role from ${roleAssignments.sql} where user_id = ${user(roleAssignments)} order by role)`
       : 'null',

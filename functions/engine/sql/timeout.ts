@@ -21,25 +21,27 @@ function placeFor(statement: Bound, next: Bound): number | undefined {
 /**
  * Postgres times each statement afresh, by the limit that held when it began. So the limit is set before the first, by
  * `opening`, and again before each that could otherwise end past the deadline. `positions` says where each of
- * the statements went.
+ * the statements went. `ageMs` is the age of a transaction that is already open.
  */
 export function withTimeouts(
   statements: readonly Bound[],
   opening: string,
   limits: Limits,
   leftMs: number,
+  ageMs = 0,
 ): { timed: Statement[]; positions: number[] } {
   const { statementMs } = limits;
+  const totalMs = String(leftMs + ageMs);
   const timed: Statement[] = [{ text: opening, params: [String(Math.min(statementMs, leftMs))] }];
   const positions = statements.map((statement, i) => {
     const position = timed.push(statement) - 1;
     const next = statements[i + 1];
     if (!next || (i + 2) * statementMs <= leftMs) return position;
     const [{ text, params }, at] = [statement, placeFor(statement, next)];
-    if (at === undefined) timed.push({ text: `select ${limitTime(limits, 1)}`, params: [String(leftMs)] });
+    if (at === undefined) timed.push({ text: `select ${limitTime(limits, 1)}`, params: [totalMs] });
     else {
       const limited = `${text.slice(0, at)}, ${limitTime(limits, params.length + 1)}${text.slice(at)}`;
-      timed[position] = { text: limited, params: [...params, String(leftMs)] };
+      timed[position] = { text: limited, params: [...params, totalMs] };
     }
     return position;
   });

@@ -4,6 +4,7 @@ import { param } from '../../support/start-fixture.ts';
 import { callers, install, policies, sample, VALUES, valuesFor, worlds } from './fixtures/arbitraries.ts';
 import { createOracle, FIELDS, rowRoles } from './fixtures/oracle.ts';
 import { redact, reports } from './fixtures/random-reports.ts';
+import { SELECTS } from './fixtures/selects.ts';
 import { startNotes } from './fixtures/start-notes.ts';
 import { thresholdsAt } from './fixtures/thresholds.ts';
 
@@ -357,6 +358,20 @@ test('nor to their aggregates, computed fields, searches, totals and CSV', { tim
   expect(matching(/^(200|40[0134])/)).toBe(count.requests);
   expect(count.changes).toBeGreaterThan(200);
   for (const [name, n] of Object.entries(found)) expect(n, name).toBeGreaterThan(5);
+});
+
+test('nor to their Drizzle selects and locking reads', { timeout: 0 }, async () => {
+  const selects = fc.tuple(oneOf(...Object.keys(SELECTS)), smallId).map((parts) => `/selects/${parts.join('/')}`);
+  const locked = FILTERS.notes.map((filter) => `/locked?${param('filter', filter)}`);
+  const requests = fc
+    .oneof({ weight: 5, arbitrary: selects }, { weight: 1, arbitrary: locked })
+    .map((path) => ['GET', path]);
+  const { matching, ...count } = await compareWorlds({ requests, seed: 17, pairs: 6 });
+  const found = { withRows: matching(/^200.*\n\[\{"/s), failed: matching(/^500/) };
+  console.log({ ...count, ...found });
+  expect(count.traps).toBeGreaterThan(50);
+  expect(found.withRows).toBeGreaterThan(count.requests / 3);
+  expect(found.failed).toBeLessThan(count.requests / 5);
 });
 
 /** What the methods show, and the caller's own roles on new notes and on the rows of these tables that they may read. */

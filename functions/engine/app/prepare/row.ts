@@ -4,9 +4,10 @@ import type { Grants } from '../../access/grants.ts';
 import { type Problem, validationError } from '../../errors.ts';
 import { CallerValue } from '../../model/caller.ts';
 import type { Field, Resource } from '../../model/resource.ts';
-import { blank, checkRow, problemsAsNewRow, unstorableIn, valuesOf } from '../../query/parse-body.ts';
+import { checkRow, problemsAsNewRow, unstorableIn, valuesOf } from '../../query/parse-body.ts';
 import { cannotIncrement, splitIncrements } from '../../query/parse-increment.ts';
 import { fitted } from '../../query/parse-value.ts';
+import { blank } from '../../query/problems.ts';
 import { ALWAYS, and, type Condition, NEVER, type RowData, type Values } from '../../query/tree.ts';
 import type { RequestState } from '../../run/state.ts';
 
@@ -96,7 +97,7 @@ async function runBeforeSave(write: WriteState, save: SaveOptions, sent: Row, su
   };
   const read = withholdSums(data, sums);
   const runHook = async (): Promise<unknown> =>
-    resource.hooks.beforeSave?.({ ...write.state.context(), action, data, existing });
+    resource.hooks.beforeSave?.({ ...write.state.contextOf(write.state), action, data, existing });
   // This takes the place of whatever the hook threw for want of the value.
   await runHook().finally(() => {
     const problems = [...read].map((field) => cannotIncrement(field, 'a hook needs the new value'));

@@ -61,7 +61,7 @@ async function runBeforeDelete(write: WriteState, resource: Resource, where: Con
   const hook = resource.hooks.beforeDelete;
   if (!hook || grants.row(resource, 'delete') === NEVER) return;
   await once(`${resource.name} delete`, async () =>
-    hook({ ...state.context(), existing: () => find(resource, where) }),
+    hook({ ...state.contextOf(state), existing: () => find(resource, where) }),
   );
 }
 

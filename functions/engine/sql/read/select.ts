@@ -1,4 +1,5 @@
 // Lists, single rows and counts, with their includes, each as one SELECT.
+
 import { disclosed } from '../../access/grants.ts';
 import { type ApiError, quote } from '../../errors.ts';
 import { overLimit } from '../../limits.ts';
@@ -11,6 +12,7 @@ import { type AliasedRow, aliasRow, all, follow, visible } from '../condition.ts
 import { mostBytes, objectJson, rowTag } from '../json.ts';
 import { findRows, rowsWithin } from '../shapes/find-rows.ts';
 import { asGroups } from './groups.ts';
+import { lockSelected } from './lock.ts';
 import { afterCursor, leadsToKey, orderBy, position } from './order.ts';
 import { canWalk, walk } from './walk.ts';
 
@@ -113,7 +115,7 @@ function included(b: Builder, relation: Relation, scope: Selection, parent: Alia
   return `coalesce((select ${rowJson(b, selection, row)} from ${single(b, selection, row, within, leadsToKey(relation))}), 'null')`;
 }
 
-function one(b: Builder, selection: Selection, row: AliasedRow, isUnique: boolean): string {
+function one(b: Builder, selection: Selection, row: AliasedRow, within: string, isUnique: boolean): string {
   const isWhole = !selection.fields && selection.includes.length + selection.computed.length === 0;
   const columns = `${rowJson(b, selection, row)} as body${isWhole ? '' : `, ${rowTag(b, selection.resource, { ...row, grants: row.disclosed ?? row.grants })} as tag`}`;
   const mayBeLarge = mostRowBytes(b, selection) > b.limits.responseBytes;
@@ -122,7 +124,7 @@ function one(b: Builder, selection: Selection, row: AliasedRow, isUnique: boolea
     : 'x.body';
   // The first part of a tag is the whole row's, which `If-Match` compares. The second is this response's.
   const tag = isWhole ? 'md5(x.body)' : `concat(x.tag, '-', md5(x.body))`;
-  return `select ${body} as body, ${tag} as meta from (select ${columns} from ${single(b, selection, row, 'true', isUnique)} offset 0) x`;
+  return `select ${body} as body, ${tag} as meta from (select ${columns} from ${single(b, selection, row, within, isUnique)} offset 0) x`;
 }
 
 /** `from ... where ...` for the rows that the caller may read and that meet the condition. Only a `probe` has columns. */
@@ -151,8 +153,12 @@ function body(b: Builder, query: Query & { kind: 'list' | 'one' | 'count' | 'exi
     ...aliasRow(b, isUnique ? 'probe' : 'each'),
     disclosed: b.callerGrants && disclosed(b.callerGrants, query.shown ?? []),
   };
-  if (query.kind === 'one') return one(b, selection, row, isUnique);
-  const rows = list(b, selection, row, 'true', query.paged ? 'paged' : 'whole');
+  const most = query.kind === 'one' ? 1 : (selection.limit ?? b.limits.pageRows + 1);
+  const [chosen, within] = query.lock
+    ? [{ ...selection, skip: 0, after: undefined }, lockSelected(b, selection, row, most)]
+    : [selection, 'true'];
+  if (query.kind === 'one') return one(b, chosen, row, within, isUnique);
+  const rows = list(b, chosen, row, within, query.paged ? 'paged' : 'whole');
   return query.counted ? `select x.body, concat(${total(b, selection)}, ' ', x.meta) as meta from (${rows}) x` : rows;
 }
 

@@ -1,10 +1,11 @@
 // Deciding an action on one row before anything else happens.
 
-import { refusal } from '../../access/grants.ts';
+import { refusal, UNGUARDED } from '../../access/grants.ts';
 import { isOneRow, notFound, rowsAt, severalMatch } from '../../query/row-source.ts';
 import { ALWAYS, and, type Condition, type RowSource } from '../../query/tree.ts';
 import { type Builder, FIRST, LAST } from '../builder.ts';
 import { aliasRow, granted } from '../condition.ts';
+import { objectJson } from '../json.ts';
 import { matching } from '../read/select.ts';
 import type { RowLock } from './lock.ts';
 import { lockedRows } from './lock.ts';
@@ -14,11 +15,14 @@ export interface Guard {
   readonly action?: string;
   /** Holds the row as it was judged until the transaction ends. */
   readonly lock?: RowLock | undefined;
-  readonly where?: Condition;
+  readonly where?: Condition | undefined;
+  /** `where` names one row, and the statement gives that row's key as JSON. */
+  readonly givesKey?: boolean;
   readonly ifMatch?: readonly string[] | undefined;
 }
 
-export function guardRow(b: Builder, source: RowSource, { action, lock, where = ALWAYS, ifMatch }: Guard = {}): void {
+export function guardRow(b: Builder, source: RowSource, guard: Guard = {}): void {
+  const { action, lock, where = ALWAYS, ifMatch, givesKey } = guard;
   const row = aliasRow(b, 'probe');
   const grant = action === undefined ? ALWAYS : b.grants.row(source.resource, action);
   const here = and(rowsAt(source), where);
@@ -34,11 +38,20 @@ export function guardRow(b: Builder, source: RowSource, { action, lock, where = 
     ifMatch && `when not ${hasTag(b, source.resource, ifMatch, row)} then ${b.refusal(stale)}`,
   ].filter(Boolean);
   // The row's verdict is empty if all is well. An aggregate costs more to plan, so it is kept for when several can match.
-  const verdict = `select ${arms.length > 0 ? `case ${arms.join(' ')} else '' end` : "''"} as verdict ${rows}`;
+  const decision = arms.length > 0 ? `case ${arms.join(' ')} else '' end` : "''";
+  const refused = (found: string): string =>
+    `nullif(coalesce(${found}, ${b.refusal(() => notFound(source))}), '')::int`;
+  if (givesKey) {
+    const key = objectJson(b, source.resource.key, { ...row, grants: UNGUARDED });
+    const found = `select ${key} as key, ${decision} as verdict ${rows}`;
+    b.add(`select concat(x.key, ${refused('x.verdict')})${LAST} from (select) o left join (${found}) x on true`);
+    return;
+  }
+  const verdict = `select ${decision} as verdict ${rows}`;
   const several = (): string =>
     source.id
       ? `case when count(*) > 1 then ${b.refusal(() => severalMatch(source))} else max(x.verdict) end`
       : 'max(x.verdict)';
   const found = isOneRow(source) ? verdict : `select ${several()} from (${verdict}) x`;
-  b.add(`select ${FIRST}nullif(coalesce((${found}), ${b.refusal(() => notFound(source))}), '')::int${LAST}`);
+  b.add(`select ${FIRST}${refused(`(${found})`)}${LAST}`);
 }
