@@ -6,6 +6,6 @@ globalThis.fetch = async (...request) => {
   const response = await plainFetch(...request);
   const text = response.status >= 500 && (await response.clone().text());
   if (text && !text.includes('STATEMENT_TIMEOUT') && !BROKEN.test(new URL(response.url).pathname))
-    throw new Error(`The Worker answered ${response.status}: ${text}`);
+    throw new Error(`The Worker answered ${response.url} with ${response.status}: ${text}`);
   return response;
 };

@@ -4,6 +4,8 @@ import { SCHEMA_FILE } from '../load-app.ts';
 import { isMigrationDisabled, migrate } from '../migrate/migrate.ts';
 import { loadStep } from '../migrate/steps.ts';
 
+const MAX_LISTED = 5;
+
 // Kept as the database's comment, which commits with the data and is no part of the schema.
 const LOADED = 'Rowgate: demo data loaded';
 
@@ -24,6 +26,9 @@ export async function updateDatabase(url: string, isEmbedded: boolean): Promise<
   if (isMigrationDisabled()) return console.log('The schema was not updated: DISABLE_MIGRATION is true.');
   const seed = isEmbedded ? loadDemoDataOnce : undefined;
   const { changes } = await migrate(url, SCHEMA_FILE, { seed, notify: console.log });
-  for (const change of changes) console.log(`${change}.`);
+  // A first start adds every table, and their names would push the API's address off the screen.
+  const isLongList = changes.length > MAX_LISTED && changes.every((change) => change.startsWith('Added '));
+  for (const change of isLongList ? [`Added ${changes.length} tables and other objects`] : changes)
+    console.log(`${change}.`);
   if (changes.length > 0) console.log('Updated the database to the schema.');
 }

@@ -5,7 +5,7 @@ import { PACKAGE_ROOT } from '../manifest.ts';
 
 /** Wrangler's account of its own start, and its line for each request that Rowgate has already explained. */
 const CHATTER =
-  /^(?:Using (?:secrets|vars) defined in |⎔ |\[wrangler:info\] (?:Ready on |[A-Z]+ \S+ [45]\d\d )|(?:Binding {2,}|env\.\w+ .* {2,})\S)/;
+  /^(?:Using (?:secrets|vars) defined in |⎔ |🪵 |\[wrangler:info\] (?:Ready on |[A-Z]+ \S+ [45]\d\d )|(?:Binding {2,}|env\.\w+ .* {2,})\S)/u;
 const BINDINGS = /^Your Worker has access to the following bindings:/;
 
 const NOT_THE_APP = [`${sep}node_modules${sep}`, `${sep}.wrangler${sep}`, join(PACKAGE_ROOT, 'functions', 'engine')];

@@ -139,3 +139,34 @@ test('a busy port, a short secret and a malformed policy each give one line', as
   app.write('policies/policy.csv', 'p, admin, users, read, perhaps\n');
   expect(await refusal(await freePort())).toContain('perhaps');
 });
+
+test('prints little as it starts, and then why each request failed, and the mail', async () => {
+  const boom = `import { defineMethod } from 'rowgate';
+export const boom = defineMethod({}, { resource: 'users', verb: 'GET', path: '/boom', handler() {
+  throw new Error('MAIL_API_KEY is not set');
+} });`;
+  app.write('functions/methods/boom.ts', boom);
+  app.write('functions/methods/index.ts', `${app.read('functions/methods/index.ts')}export * from './boom.ts';`);
+  app.write('policies/policy.csv', `${app.read('policies/policy.csv')}p, $everyone, users, boom, allow`);
+  const port = await freePort();
+  const run = await start(['dev', `--port=${port}`]);
+  const lines = () => run.output().split('\n').filter(Boolean);
+  expect(
+    lines()
+      .map((line) => line.trim().split(' ')[0])
+      .join(' '),
+  ).toBe('Loaded Added Updated Postgres The curl Ready.');
+
+  const send = (method, path, body?) => fetch(`http://127.0.0.1:${port}${path}`, { method, body });
+  await send('GET', '/boom');
+  await send('PATCH', '/projects/1');
+  await send('GET', '/products/a%0Ab');
+  await send('POST', '/users/reset', new URLSearchParams({ email: 'owner@example.test' }));
+  await expect.poll(run.output).toMatch(/Mail to owner@example.test, not sent.*\n[\w-]{43}\n/s);
+  expect(lines().slice(7, 11)).toEqual([
+    '500 GET /boom as a guest: Error: MAIL_API_KEY is not set',
+    '    at handler (functions/methods/boom.ts:3:9)',
+    expect.stringMatching(/^401 PATCH \/projects\/1 as a guest: Guests are not granted `update` on `projects`/),
+    expect.stringMatching(/^404 GET \/products\/a%0Ab as a guest: .*`a\\nb`.*may not read/),
+  ]);
+});
