@@ -27,6 +27,8 @@ const EXEMPT = {
     'It saves SQL for a field that `fieldReadable` leaves out.',
   "sql/lock-rows.ts targetOf: grants.row(resource, 'read')": NO_LOCK,
   'sql/lock-rows.ts targetOf: grants.row(resource, action)': NO_LOCK,
+  'sql/read/groups.ts asGroups: isStored(input)':
+    'It rules out a plan that works a value out before its grant, which no table of a test is large enough to get.',
   "sql/read/walk.ts canWalk: requireGrant(grants, resource, 'read')": REFUSED_TWICE,
   'sql/read/walk.ts canWalk: isStored(sort)': SHAPE,
   "sql/read/walk.ts canWalk: grants.field(sort.field, 'read')": SHAPE,

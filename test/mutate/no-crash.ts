@@ -2,10 +2,13 @@
 const plainFetch = fetch;
 // These tables have a trigger, rule, default or view that is broken on purpose.
 const BROKEN = /^\/(samples|entries|stamps|brokens)$/;
+// These filters would fail on a row that the caller may not read, which is the very leak that their tests look for.
+const POISONED = /%22meta(\.\w)?%22/;
 globalThis.fetch = async (...request) => {
   const response = await plainFetch(...request);
   const text = response.status >= 500 && (await response.clone().text());
-  if (text && !text.includes('STATEMENT_TIMEOUT') && !BROKEN.test(new URL(response.url).pathname))
+  const isExpected = BROKEN.test(new URL(response.url).pathname) || POISONED.test(response.url);
+  if (text && !text.includes('STATEMENT_TIMEOUT') && !isExpected)
     throw new Error(`The Worker answered ${response.url} with ${response.status}: ${text}`);
   return response;
 };

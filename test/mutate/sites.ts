@@ -12,10 +12,10 @@ const neverRaised = `([when, error]) => ['false and (' + when + ')', error]`;
 const ALWAYS = 'mutant.ALWAYS';
 const IMPORT = (file) => `import * as mutant from '${'../'.repeat(file.split('/').length - 1)}query/tree.ts';`;
 
-/** The call with a row whose first question, the one for its own grant, is answered with yes. */
+/** The call with a row on which its own resource is always granted. */
 const withoutRowGrant = (_, [b, source, where, row, ...rest], name) => {
-  const grants = `{ ...row.grants, row: (...args) => (asked++ ? row.grants.row(...args) : ${ALWAYS}) }`;
-  return `${name}(${[b, source, where, `((row, asked = 0) => ({ ...row, grants: ${grants} }))(${row})`, ...rest]})`;
+  const grants = `{ ...row.grants, row: (of, action) => (of === (own.resource ?? own) ? ${ALWAYS} : row.grants.row(of, action)) }`;
+  return `${name}(${[b, source, where, `((row, own) => ({ ...row, grants: ${grants} }))(${row}, ${source})`, ...rest]})`;
 };
 
 const FUNCTIONS = {
@@ -30,10 +30,11 @@ const FUNCTIONS = {
   guardRow: () => 'undefined',
   guardParent: () => 'undefined',
   requireGrant: (_, [grants, ...rest]) => `${grants}.row(${rest})`,
-  disclosed: () => 'undefined',
+  disclosed: () => 'b.grants',
   isLeakproof: () => 'true',
   isStored: () => 'true',
   isSecret: () => 'false',
+  foundInTable: withoutRowGrant,
 };
 
 // No check can be written without asking the grants, so these also find one that uses none of the functions above.

@@ -43,6 +43,7 @@ const NONE = { count: 0 };
 const MINE = '$author, notes, read, allow; $owner, notes, read, allow';
 
 test.each([
+  ['$reader, notes.score, read, deny', count('notes', { score: 2 }), NONE],
   ['$reader, notes, read, deny', scores('/notes'), rows(1, 4)],
   ['$reader, notes, read, deny', 'GET /notes/2', 404],
   ['$reader, notes, read, deny', 'GET /notes/count', { count: 2 }],
@@ -53,9 +54,17 @@ test.each([
   ['$outsider, notes, read, deny', included('/folders/1', 'notes'), { id: 1, notes: [] }],
   ['$author, noteTags, read, deny', included('/notes/1', 'tags'), { id: 1, tags: [] }],
   [MINE, scores('/notes'), rows(1, 3, 4)],
+  ['$everyone, notes, read, deny', included('/folders/1', 'notes'), 403],
+  ['$reader, notes, read, deny', 'GET /selects/plain/1', [1, 4].map((score) => ({ score, pin: null }))],
+  [
+    '$reader, notes.score, read, deny',
+    'GET /selects/plain/1',
+    [1, 4, null, null].map((score) => ({ score, pin: null })),
+  ],
+  // An unreadable row would take the one place, and be locked.
+  ['$reader, notes, read, deny', scores('/locked', { where: { id: { gt: 1 } }, limit: 1 }), rows(4)],
 
   ['$reader, notes.score, read, deny', scores('/notes/2'), {}],
-  ['$reader, notes.score, read, deny', count('notes', { score: 2 }), NONE],
   ['$reader, notes.folderId, read, deny', included('/notes/2', 'folder'), { id: 2, folder: null }],
   ['$reader, notes.folderId, read, deny', included('/folders/2', 'notes'), { id: 2, notes: [{ id: 4 }] }],
   ['$reader, notes.id, read, deny', scores('/notes', { after: after('id', ['4']) }), rows(3, 2)],
