@@ -27,6 +27,10 @@ const digestOf = (text: string): string => `md5(lower(rtrim(${text})))`;
 const keyOf = (b: Builder, { field, value }: LoginName, scope = ''): string =>
   digestOf(`${b.param(`${scope}${field.name}:${value}`)}::text`);
 
+/** Whether two spellings share a count. A column's own collation may take more for equal, such as those that differ in accents. */
+export const sharesCount = (stored: string, sent: string): string =>
+  `${digestOf(`${stored}::text collate "default"`)} = ${digestOf(sent)}`;
+
 const scopeOf = (network: string | undefined): string => (network ? `from ${network} ` : '');
 const ownKey = (b: Builder, name: LoginName): string => keyOf(b, name, scopeOf(name.network));
 const knownKey = (b: Builder, name: LoginName): string => keyOf(b, name, `known ${name.network} `);

@@ -17,7 +17,7 @@ import { objectJson } from '../sql/json.ts';
 import { KEY_DIGEST, KEY_IS_LIVE } from '../sql/stamp.ts';
 import type { Accounts } from './options.ts';
 import { type Handler, hashSecret, randomSecret, raw, sessionOf } from './requests.ts';
-import { assignedTo } from './statements.ts';
+import { assignedTo, lockUser } from './statements.ts';
 
 const MAX_KEYS = 100;
 
@@ -49,7 +49,11 @@ function parseKey({ model, actions }: Engine, body: Record<string, unknown>) {
     name: z.string().regex(/\S/, "can't be blank").max(100),
     actions: namesAmong('action', [...new Set([...actions.values()].flat())]),
     resources: namesAmong('resource', [...model.resources.keys()]),
-    expiresAt: z.iso.datetime({ offset: true, abort: true }).refine(isFuture, 'must be in the future').nullish(),
+    expiresAt: z.iso
+      .datetime({ offset: true, abort: true })
+      .refine(isFuture, 'must be in the future')
+      .refine((time) => new Date(time).getUTCFullYear() <= 9999, 'must be before the year 10000')
+      .nullish(),
   });
   return parseObject('keys', schema, body);
 }
@@ -60,14 +64,15 @@ export const createKey: Handler = async (state, accounts, body) => {
   const table = tableOf(accounts);
   const key = KEY_PREFIX + randomSecret();
   function insert(b: Builder): void {
+    b.add(lockUser(accounts, b.value(state.caller.id, accounts.id.type)));
     const isFull = `(select count(*) from ${table.sql} where ${isCallers(b, state, accounts)}) >= ${MAX_KEYS}`;
     const tooMany = (): ApiError => overBudget('apiKeys', MAX_KEYS, 'You have too many keys. Revoke one first');
     b.add(`select ${b.raise([isFull, tooMany])}`);
     const list = (names?: string[] | null): string => `${b.param(names ? arrayText(names) : null)}::text[]`;
     const expiry = `${b.param(expiresAt ? new Date(expiresAt).toISOString() : null)}::timestamptz`;
     const values = `gen_random_uuid(), user_id, ${b.param(name)}::text, ${b.param(hashSecret(key))}::text, ${list(actions)}, ${list(resources)}, ${expiry}`;
-    // The lock makes a reset of the password either come first, or wait and then revoke this key too.
-    const own = `select user_id from ${accounts.sessions.sql} where id = ${b.param(session)}::uuid for key share`;
+    // A reset that held the user's lock has ended the session. One that waits for it will revoke this key too.
+    const own = `select user_id from ${accounts.sessions.sql} where id = ${b.param(session)}::uuid`;
     b.add(`with k as (insert into ${table.sql} (id, user_id, name, hash, actions, resources, expires_at)
       select ${values} from (${own}) s returning *) select ${keyJson(b, table)} from k`);
   }

@@ -7,12 +7,21 @@ import { parseObject } from '../http/parse-input.ts';
 import type { Field, Resource } from '../model/resource.ts';
 import type { RequestState } from '../run/state.ts';
 import type { Builder } from '../sql/builder.ts';
-import { sweep } from '../sql/idempotency.ts';
-import { clearFailures, countMail } from './failures.ts';
+import { clearFailures, countMail, sharesCount } from './failures.ts';
 import { type Mail, mailer } from './mail.ts';
 import type { Accounts } from './options.ts';
 import { hashPassword } from './passwords.ts';
-import { CHOSEN, type Handler, hashSecret, OFFERED, randomSecret, raw, refuseKey, sessionOf } from './requests.ts';
+import {
+  CHOSEN,
+  type Handler,
+  hashSecret,
+  OFFERED,
+  randomSecret,
+  raw,
+  refuseKey,
+  sessionOf,
+  sweeping,
+} from './requests.ts';
 import { byLogin, setPassword } from './statements.ts';
 
 /** The routes exist only where the app has these. */
@@ -31,12 +40,11 @@ async function mailToken(
   const token = randomSecret();
   function issue(b: Builder): void {
     countMail(b, accounts, kind, address);
-    b.add(sweep(mailTokens).text);
     const values = `${b.param(hashSecret(token))}::text, u.${id.sql}, '${kind}', u.${email.sql}, now() + interval '1 hour'`;
     b.add(`insert into ${mailTokens.sql} (hash, user_id, kind, email, expires_at)
       select ${values} from ${users.sql} u where u.${email.sql} is not null and ${user(b)} limit 1 returning email`);
   }
-  const [issued] = await run(state, [raw(true, issue)]);
+  const [issued] = await run(state, [raw(true, issue), sweeping(mailTokens)]);
   if (issued?.body) send({ kind, to: issued.body, token });
 }
 
@@ -49,7 +57,7 @@ function redeem(b: Builder, { caller }: RequestState, accounts: Mailing, kind: M
   const { users, id, email, mailTokens } = accounts;
   const found = (): string => {
     const isOwn = caller.id === null ? '' : `and u.${id.sql}::text = ${b.param(caller.id)}::text`;
-    return `select u.${id.sql} from ${users.sql} u join ${mailTokens.sql} t on (t.user_id, t.email) = (u.${id.sql}, u.${email.sql}::text)
+    return `select u.${id.sql}::text from ${users.sql} u join ${mailTokens.sql} t on (t.user_id, t.email) = (u.${id.sql}, u.${email.sql}::text collate "C")
       where t.hash = ${b.param(hashSecret(token))}::text and t.kind = '${kind}' and t.expires_at > now() ${isOwn}`;
   };
   // Two tokens of one user take turns here, and the next statement then sees that the first has used up both.
@@ -57,7 +65,7 @@ function redeem(b: Builder, { caller }: RequestState, accounts: Mailing, kind: M
   const variable = b.variable();
   const user = `current_setting(${variable})::${id.type.sql}`;
   b.add(
-    `select set_config(${variable}, min(x.id::text), true), ${b.raise(['count(*) = 0', badMailToken])} from (${found()}) x(id)`,
+    `select set_config(${variable}, min(x.id), true), ${b.raise(['count(*) = 0', badMailToken])} from (${found()}) x(id)`,
   );
   b.add(`delete from ${mailTokens.sql} where user_id = ${user} and kind = '${kind}'`);
   return user;
@@ -68,13 +76,11 @@ export const reset: Handler = (state, accounts, body) => {
   refuseKey(state);
   const { email: value } = parseObject('reset', z.strictObject({ email: OFFERED }), body);
   const mailing = accounts as Mailing;
-  return mailToken(
-    state,
-    mailing,
-    'reset',
-    (b) => `${b.param(value)}::text`,
-    (b) => byLogin(b, accounts, { field: mailing.email, value }),
-  );
+  const field = mailing.email;
+  const address = (b: Builder): string => `${b.param(value)}::text`;
+  const user = (b: Builder): string =>
+    `${sharesCount(`u.${field.sql}`, address(b))} and ${byLogin(b, accounts, { field, value })}`;
+  return mailToken(state, mailing, 'reset', address, user);
 };
 
 export const resetPassword: Handler = async (state, accounts, body, network) => {

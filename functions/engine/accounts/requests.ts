@@ -2,9 +2,11 @@
 import { createHash, randomBytes } from 'node:crypto';
 import * as z from 'zod';
 import { ApiError } from '../errors.ts';
+import type { Resource } from '../model/resource.ts';
 import type { RequestState } from '../run/state.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import type { Builder } from '../sql/builder.ts';
+import { sweep } from '../sql/idempotency.ts';
 import type { Accounts } from './options.ts';
 
 export const OFFERED = z
@@ -22,6 +24,9 @@ export type Handler = (
 ) => Promise<string | undefined>;
 
 export const raw = (writes: boolean, compile: (b: Builder) => void): AnyQuery => ({ kind: 'raw', writes, compile });
+
+/** The last query of its transaction, so that it never holds a row that another wants while it waits for that other. */
+export const sweeping = (table: Resource): AnyQuery => raw(true, (b) => b.add(sweep(table).text));
 
 export function signedIn({ caller }: RequestState): string {
   if (caller.id === null)

@@ -20,7 +20,7 @@ import { admit } from './rate-limit.ts';
 import { CHOSEN, type Handler, raw } from './requests.ts';
 import { openSession } from './sessions.ts';
 import { signup } from './signup.ts';
-import { setPassword } from './statements.ts';
+import { lockUser, setPassword } from './statements.ts';
 
 /** As its route does it, with the limit on the request's address if there is a request. */
 async function asRoute(state: RequestState, accounts: Accounts, handler: Handler, body: unknown): Promise<unknown> {
@@ -47,8 +47,9 @@ async function storePassword(
   const hash = await hashPassword(parseObject('setPassword', z.object({ password: CHOSEN }), { password }).password);
   function store(b: Builder): void {
     const user = (): string => b.value(key[0] ?? null, id.type);
-    const locked = `select from ${users.sql} where ${id.sql} = ${user()} for no key update`;
-    b.add(`select ${b.raise([`not exists(${locked})`, () => notFound({ resource: users, id: key })])}`);
+    b.add(
+      `select ${b.raise([`not exists(${lockUser(accounts, user())})`, () => notFound({ resource: users, id: key })])}`,
+    );
     setPassword(b, accounts, user, hash);
   }
   await run(state, [raw(true, store)]);

@@ -10,9 +10,8 @@ import type { Resource } from '../model/resource.ts';
 import type { RequestState } from '../run/state.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import type { Builder } from '../sql/builder.ts';
-import { sweep } from '../sql/idempotency.ts';
 import type { Accounts } from './options.ts';
-import { type Handler, OFFERED, randomSecret, raw, sessionOf } from './requests.ts';
+import { type Handler, OFFERED, randomSecret, raw, sessionOf, sweeping } from './requests.ts';
 import { assignedTo } from './statements.ts';
 
 /** How long after its use a refresh token still gives the same successor, for a client that never got the answer. */
@@ -59,7 +58,6 @@ export async function openSession(
   const [session, refreshToken] = [crypto.randomUUID(), randomSecret()];
   const stored = keyed(state, 'stored', refreshToken);
   function open(b: Builder): void {
-    b.add(sweep(sessions).text);
     const values = `${b.param(session)}::uuid, id, ${sessionEnd(accounts)}`;
     const first = refreshTokens
       ? `, "rowgate token" as (insert into ${refreshTokens.sql} (hash, session_id, expires_at)
@@ -69,7 +67,7 @@ export async function openSession(
       select ${values} from "rowgate account" returning id, user_id)${first}
       select ${opened(accounts, 's')} from "rowgate session" s`);
   }
-  const body = (await run(state, [...before, raw(true, open)])).at(-1)?.body;
+  const body = (await run(state, [...before, raw(true, open), sweeping(sessions)])).at(-2)?.body;
   return body ? tokensFrom(state, accounts, body, refreshToken) : undefined;
 }
 
@@ -86,7 +84,8 @@ function rotate(b: Builder, accounts: Accounts, tokens: Resource, used: string, 
   b.add(`with "rowgate found" as (
       select hash, session_id, case when used_at is null then 'new' when ${isRetry} then 'retry' else 'reused' end as state
       from ${tokens.sql} where hash = ${hash(used)} and expires_at > now()),
-    "rowgate used" as (update ${tokens.sql} set used_at = now() where hash in (select hash from "rowgate found" where state = 'new')),
+    "rowgate used" as (update ${tokens.sql} set used_at = now(), expires_at = greatest(expires_at, ${after(RETRY_SECONDS)})
+      where hash in (select hash from "rowgate found" where state = 'new')),
     "rowgate next" as (insert into ${tokens.sql} (hash, session_id, expires_at)
       select ${hash(next)}, session_id, ${after(refreshSeconds)} from "rowgate found" where state = 'new'),
     "rowgate kept" as (update ${sessions.sql} set expires_at = ${sessionEnd(accounts)} where ${inSession("= 'new'")}),
@@ -101,7 +100,7 @@ export const refresh: Handler = async (state, accounts, body) => {
   const next = keyed(state, 'next', refreshToken);
   const [rotated] = await run(state, [
     raw(true, (b) => rotate(b, accounts, tokens, keyed(state, 'stored', refreshToken), keyed(state, 'stored', next))),
-    raw(true, (b) => b.add(sweep(tokens).text)),
+    sweeping(tokens),
   ]);
   if (!rotated?.body) throw badToken('is not valid', 'the refresh token is unknown, has expired or was used before');
   return JSON.stringify(await tokensFrom(state, accounts, rotated.body, next));

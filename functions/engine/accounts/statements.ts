@@ -47,11 +47,17 @@ export function stillCurrent(
     "rowgate rehash" as (update ${table} set ${hash} = ${next} where ${next} is not null and ${owner} in (select id from "rowgate account"))`;
 }
 
+/** SQL that has changes to one user's credentials take turns. It comes before any lock on a password, session or token. */
+export function lockUser({ users, id }: Accounts, user: string): string {
+  return `select from ${users.sql} where ${id.sql} = ${user} for no key update`;
+}
+
 /** Gives a row if the password was changed, which ends every session of the account. */
 export function replacePassword(b: Builder, accounts: Accounts, account: Account, hash: string): void {
+  const { id, password, passwordOwner, sessions, mailTokens } = accounts;
+  if (mailTokens) b.add(lockUser(accounts, b.value(account[0], id.type)));
   b.add(`with ${stillCurrent(b, accounts, account, hash)} select from "rowgate account"`);
   // A statement of its own, so that it sees a login that held the lock a moment ago.
-  const { id, password, passwordOwner, sessions, mailTokens } = accounts;
   const changed = `select ${passwordOwner.sql} as id from ${password.resource.sql} where ${passwordOwner.sql} = ${b.value(account[0], id.type)} and ${password.sql} = ${b.param(hash)}::text`;
   const isTheirs = 'user_id in (select id from "rowgate changed")';
   const mails = mailTokens

@@ -131,3 +131,24 @@ test('bad input is named, and a user has only so many keys', async () => {
   );
   expect((await bob('POST', '/users/me/keys', { name: 'x' })).body.error.details.limit).toBe('apiKeys');
 });
+
+test.each([
+  ['me/keys', { name: 'a\0b' }],
+  ['me/keys', { name: 'far', expiresAt: '9999-12-31T23:59:59-01:00' }],
+  ['reset', { email: 'a\0b' }],
+])('%s names what Postgres could not store in %j', async (path, body) => {
+  const { status, body: answer } = await ann('POST', `/users/${path}`, body);
+  expect([status, Object.keys(answer.error.details?.codes ?? {})]).toEqual([422, Object.keys(body).slice(-1)]);
+});
+
+test('keys that are made at once keep to the limit', async () => {
+  const user = await addUser('ed');
+  await api.sql(
+    `insert into rowgate_api_keys (id, user_id, name, hash) select gen_random_uuid(), $1, n, 'ed' || n from generate_series(1, 99) n`,
+    [user.id],
+  );
+  const holding = api.sql(`select from users where id = ${user.id} for update; select pg_sleep(0.5)`);
+  const answers = await Promise.all([1, 2, 3].map(() => user('POST', '/users/me/keys', { name: 'x' })));
+  await holding;
+  expect(answers.filter(({ status }) => status === 200)).toHaveLength(1);
+});
