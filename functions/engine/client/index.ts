@@ -1,6 +1,7 @@
 // `rowgate/client`: a fetch client for browsers, Workers and Node. It takes only types from the app and the engine.
 import type { Tokens } from '../app/types.ts';
 import type { ResourceName } from '../model/row-types.ts';
+import { isRequestError } from './errors.ts';
 import { type Input, methodRequest } from './methods.ts';
 import { followPages, resourceCalls } from './rows.ts';
 import { createSession, type SessionOptions } from './session.ts';
@@ -43,7 +44,10 @@ export function createClient<S, M = Record<never, never>>(options: ClientOptions
       return (value as Tokens).token;
     },
     async logout(call?: CallOptions) {
-      await send({ ...call, method: 'POST', path: `${pathOf('users')}/logout` });
+      await send({ ...call, method: 'POST', path: `${pathOf('users')}/logout` }).catch((error: unknown) => {
+        // The session has ended already.
+        if (!isRequestError(error, 'INVALID_TOKEN')) throw error;
+      });
       session.replace(undefined);
     },
     request: async (method: string, path: string, body?: unknown, call?: CallOptions) =>

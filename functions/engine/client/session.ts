@@ -19,14 +19,28 @@ export interface Session extends TokenSource {
   replace(tokens: Tokens | undefined): void;
 }
 
+/** Whose token it is, if it says. An API key stands for itself. */
+function holderOf(token = ''): string | undefined {
+  if (token.startsWith('rgk_')) return token;
+  try {
+    const { iss, sub } = JSON.parse(atob((token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/')));
+    return JSON.stringify([iss, sub]);
+  } catch {
+    return undefined;
+  }
+}
+
 /** `exchange` is `POST /users/refresh`. */
 export function createSession(options: SessionOptions, exchange: (refreshToken: string) => Promise<Tokens>): Session {
   let { token, refreshToken } = options;
   let renewing: Promise<void> | undefined;
   let logins = 0;
+  /** Why the refresh token was refused. Without it, a client that never had a token would go on as a guest. */
+  let ended: unknown;
 
   function keep(tokens: Tokens | undefined): void {
     ({ token, refreshToken } = tokens ?? ({} as Partial<Tokens>));
+    ended = undefined;
     options.onTokens?.(tokens);
   }
 
@@ -40,6 +54,7 @@ export function createSession(options: SessionOptions, exchange: (refreshToken: 
       if (mine === logins && refreshToken && isRequestError(error, 'INVALID_TOKEN')) {
         // The old token stays, so that later requests are refused, and do not go on as a guest's.
         refreshToken = undefined;
+        ended = error;
         options.onTokens?.(undefined);
       }
       throw error;
@@ -61,8 +76,17 @@ export function createSession(options: SessionOptions, exchange: (refreshToken: 
   }
 
   return {
-    renew,
-    token: async () => (await current()) ?? (refreshToken || options.refresh ? renew(undefined) : undefined),
+    async renew(refused) {
+      const next = await renew(refused);
+      const [before, after] = [refused, next].map(holderOf);
+      // Another user must not finish the request, and an Idempotency-Key would not stop them from repeating it.
+      return before === undefined || before === after ? next : undefined;
+    },
+    async token() {
+      const known = (await current()) ?? (refreshToken || options.refresh ? await renew(undefined) : undefined);
+      if (known === undefined && ended) throw ended;
+      return known;
+    },
     replace(tokens) {
       logins++;
       keep(tokens);

@@ -12,7 +12,7 @@ export interface TransportOptions {
 
 export interface TokenSource {
   token(): Promise<string | undefined>;
-  /** Gives another token than the one that was refused, if it can. */
+  /** Gives another token of the same user than the one that was refused, if it can. */
   renew(refused: string | undefined): Promise<string | undefined>;
 }
 

@@ -30,6 +30,16 @@ test('a prompt retry gets the same refresh token, however many come at once', as
   expect((await refresh(answers[0].body)).status).toBe(200);
 });
 
+test('a prompt retry works although the token has expired since its first use', async () => {
+  const user = await addUser('last-moment');
+  await api.sql(`update rowgate_refresh_tokens set expires_at = now() + interval '10 seconds' where session_id = $1`, [
+    decodeJwt(user.token).sid,
+  ]);
+  const { body: next } = await refresh(user);
+  await age('expires_at', 11);
+  expect((await refresh(user)).body.refreshToken).toBe(next.refreshToken);
+});
+
 test.each([
   ['a late retry', () => age('used_at', 31)],
   ['one whose successor has been used', refresh],
@@ -121,6 +131,41 @@ describe('the client', () => {
     for (const _ of [1, 2])
       await expect(client.resource('posts').find()).rejects.toMatchObject({ code: 'INVALID_TOKEN' });
     expect([told, refreshes()]).toEqual([[undefined], 1]);
+  });
+
+  test('does not go on as a guest when its stored refresh token is refused, until it logs out', async () => {
+    const { client, refreshes } = watched({ refreshToken: 'ended' });
+    const find = () => client.resource('posts').find();
+    for (const _ of [1, 2]) await expect(find()).rejects.toMatchObject({ code: 'INVALID_TOKEN' });
+    await client.logout();
+    expect([(await find()).length, refreshes()]).toEqual([1, 1]);
+  });
+
+  test('can log out of a session that has ended', async () => {
+    const user = await addUser('lee');
+    await user('POST', '/users/logout');
+    const { client, me } = watched({ token: user.token, refreshToken: user.refreshToken });
+    await client.logout();
+    await expect(me()).rejects.toMatchObject({ code: 'AUTHORIZATION_REQUIRED' });
+  });
+
+  test("does not repeat one user's write as the next who logs in", async () => {
+    const { token, refreshToken } = await addUser('max');
+    let isFirst = true;
+    async function losing(url, init) {
+      const response = await fetch(url, init);
+      if (!isFirst) return response;
+      isFirst = false;
+      await client.logout();
+      await client.login({ username: 'bob', password: 'opensesame' });
+      throw new TypeError('fetch failed');
+    }
+    const client = createClient({ url: api.url, token, refreshToken, fetch: losing });
+    const outcome = await client
+      .resource('comments')
+      .create({ body: 'once' })
+      .catch(({ code }) => code);
+    expect([outcome, (await api.sql("select from comments where body = 'once'")).length]).toEqual(['INVALID_TOKEN', 1]);
   });
 
   test("calls the app's own `refresh` once for a first token, and once more when that is refused", async () => {
