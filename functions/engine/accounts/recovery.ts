@@ -112,7 +112,7 @@ export const verify: Handler = (state, accounts, body) => {
     'verify',
     (b) =>
       `(select concat(u.${email.sql}, ${b.raise([`u.${email.sql} is null`, noAddress])}) from ${users.sql} u where ${isCaller(b)})`,
-    (b) => `${isCaller(b)} and u.${verifiedEmail?.sql} is distinct from u.${email.sql}::text`,
+    (b) => `${isCaller(b)} and u.${verifiedEmail?.sql} is distinct from u.${email.sql}::text collate "C"`,
   );
 };
 

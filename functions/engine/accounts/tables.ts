@@ -85,10 +85,10 @@ export function mailTokensTable<Id extends PgColumn>(userId: Id) {
  * export const users = pgTable('users', { id: ..., email: text('email'), ...emailVerification() });
  */
 export function emailVerification(emailColumn = 'email') {
-  const isSame = sql.raw(`coalesce(${VERIFIED_EMAIL} = ${quoteName(emailColumn)}::text, false)`);
+  const isSame = sql.raw(`coalesce(${VERIFIED_EMAIL} = ${quoteName(emailColumn)}::text collate "C", false)`);
   return {
     verifiedEmail: text(VERIFIED_EMAIL),
-    emailVerified: boolean('email_verified').notNull().generatedAlwaysAs(isSame),
+    emailVerified: boolean('email_verified').generatedAlwaysAs(isSame),
   };
 }
 

@@ -20,7 +20,7 @@ type FindKey = ((key: string) => Promise<Caller>) | undefined;
 
 export interface Authenticate {
   /** `inUrl` is the parameter `access_token`. */
-  (request: Request, inUrl: unknown, env: Env, findKey?: FindKey): Promise<Caller>;
+  (request: Request, inUrl: unknown, env: Env, findKey?: FindKey): Caller | Promise<Caller>;
   /** The headers besides `Authorization` that can carry a token. Without `env`, those that are known so far. */
   headers(env?: Env): readonly string[];
 }
@@ -111,10 +111,21 @@ export function createAuthenticate(list: IssuerList, hasAccounts: boolean, token
     }
   };
 
-  async function authenticate(request: Request, inUrl: unknown, env: Env, findKey?: FindKey): Promise<Caller> {
+  function authenticate(request: Request, inUrl: unknown, env: Env, findKey?: FindKey): Caller | Promise<Caller> {
+    if (!tokenFrom) return callerOf(request, inUrl, env, findKey);
+    return Promise.resolve(tokenFrom(request)).then((own) => callerOf(request, inUrl, env, findKey, own));
+  }
+
+  /** `own` is what the app's `tokenFrom` gave. */
+  function callerOf(
+    request: Request,
+    inUrl: unknown,
+    env: Env,
+    findKey: FindKey,
+    own?: unknown,
+  ): Caller | Promise<Caller> {
     const secret = hasAccounts ? requireSecret(env.JWT_SECRET) : undefined;
     const trusted = issuersFor(env);
-    const own = tokenFrom && (await tokenFrom(request));
     const sent = own ? foundByApp(request, own) : own !== false && findToken(request, inUrl, trusted.headers);
     if (!sent) return GUEST;
     const { token, header } = sent;

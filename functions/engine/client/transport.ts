@@ -73,6 +73,18 @@ function pause(attempt: number, error: unknown, signal: AbortSignal | undefined)
   });
 }
 
+/** Stops waiting, but leaves the work to the other requests that share it. */
+function unlessAborted<T>(work: Promise<T> | undefined, signal: AbortSignal | undefined): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort);
+    Promise.resolve(work)
+      .then(resolve, reject)
+      .finally(() => signal?.removeEventListener('abort', abort));
+  });
+}
+
 /** `crypto.randomUUID` is missing on a page served over plain HTTP. */
 function randomKey(): string {
   return crypto.getRandomValues(new Uint32Array(4)).join('-');
@@ -114,7 +126,7 @@ export function createTransport({ url, retries = 2, fetch: own }: TransportOptio
       new URL(url, 'http://localhost').href.length > (method === 'GET' && query ? LONGEST_PAGED_URL : LONGEST_URL);
     const sent = isLong ? { request: { method, path: path + query, body } } : body;
     const headers = new Headers(given);
-    const bearer = await source?.token();
+    const bearer = await unlessAborted(source?.token(), signal);
     if (bearer) headers.set('Authorization', `Bearer ${bearer}`);
     if (isCsv) headers.set('Accept', 'text/csv');
     if (sent !== undefined) headers.set('Content-Type', 'application/json');
@@ -142,7 +154,7 @@ export function createTransport({ url, retries = 2, fetch: own }: TransportOptio
         // Under the same key, since an earlier try may have been made and its answer lost.
         if (mayRenew && isRequestError(error, 'INVALID_TOKEN') && !error.details?.committed) {
           mayRenew = false;
-          const next = await source?.renew(bearer);
+          const next = await unlessAborted(source?.renew(bearer), signal);
           if (!next || next === bearer) throw error;
           headers.set('Authorization', `Bearer ${next}`);
           turn--;

@@ -168,6 +168,14 @@ describe('the client', () => {
     expect([outcome, (await api.sql("select from comments where body = 'once'")).length]).toEqual(['INVALID_TOKEN', 1]);
   });
 
+  test('stops waiting for a refresh when its request is aborted', async () => {
+    const { client } = watched({ refresh: () => new Promise(() => {}) });
+    const signal = AbortSignal.timeout(20);
+    await expect(client.request('GET', '/users/me', undefined, { signal })).rejects.toMatchObject({
+      name: 'TimeoutError',
+    });
+  });
+
   test("calls the app's own `refresh` once for a first token, and once more when that is refused", async () => {
     const tokens = ['stale', (await addUser('kit')).token];
     const { me } = watched({ refresh: async () => tokens.shift() });

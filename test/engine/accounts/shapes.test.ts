@@ -53,8 +53,9 @@ describe.each(Object.keys(SHAPES))('users outside `public`, with %s', (shape) =>
     expect((await call('GET', 'me/keys', undefined, token)).body).toHaveLength(1);
 
     const move = (to, who) => call('PATCH', encodeURIComponent(id), { email: to }, who);
-    expect((await move('eve@example.test', key)).status).toBe(403);
-    expect((await move('eve@example.test', token)).body.emailVerified).toBe(false);
+    for (const to of ['eve@example.test', 'Ada@example.test', 'ada@exämple.test'])
+      expect((await move(to, key)).status).toBe(403);
+    expect((await move('ada@exämple.test', token)).body.emailVerified).toBe(false);
     await move(email, token);
     expect(await reset('second password')).toBe(204);
     for (const old of [token, key]) expect((await call('GET', 'me', undefined, old)).status).toBe(401);

@@ -136,7 +136,7 @@ const NOT_JSONB = literal(String.raw`(?i)\\u0000|\de[+-]?\d{5}|\\ud[89ab]..(?!\\
 /** Whether a stored value is the one sent, as far as the wire can tell them apart. */
 export function isSame(field: Field, stored: string, sent: string): string {
   const { type } = field;
-  if (type.kind === 'other') return `${stored}::text is not distinct from ${sent}::text`;
+  if (type.kind === 'other') return `${stored}::text collate "C" is not distinct from ${sent}::text`;
   const same = `${equatable(stored, type)} is not distinct from ${equatable(sent, type)}`;
   if (type.kind === 'json' && type.dimensions === 0) {
     // On the wire, JSON's null is NULL.

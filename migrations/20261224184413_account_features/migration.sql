@@ -25,7 +25,7 @@ CREATE TABLE "rowgate_refresh_tokens" (
 );
 --> statement-breakpoint
 ALTER TABLE "users" ADD COLUMN "rowgate_verified_email" text;--> statement-breakpoint
-ALTER TABLE "users" ADD COLUMN "email_verified" boolean GENERATED ALWAYS AS (coalesce(rowgate_verified_email = "email"::text, false)) STORED;--> statement-breakpoint
+ALTER TABLE "users" ADD COLUMN "email_verified" boolean GENERATED ALWAYS AS (coalesce(rowgate_verified_email = "email"::text collate "C", false)) STORED;--> statement-breakpoint
 CREATE INDEX "rowgate_api_keys_user_idx" ON "rowgate_api_keys" ("user_id");--> statement-breakpoint
 CREATE INDEX "rowgate_mail_tokens_user_idx" ON "rowgate_mail_tokens" ("user_id");--> statement-breakpoint
 CREATE INDEX "rowgate_mail_tokens_expiry_idx" ON "rowgate_mail_tokens" ("expires_at");--> statement-breakpoint
