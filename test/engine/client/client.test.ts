@@ -235,7 +235,7 @@ test('logs out, and logs in again while holding a dead token', async () => {
   expect(await stale.request('GET', '/users/me')).toEqual({ id: 1, username: 'someone' });
 });
 
-test('bundles for a browser with no package, in under 8 KB', async () => {
+test('bundles for a browser with no package, in under 9 KB', async () => {
   const entryPoints = ['functions/engine/client/index.ts'];
   const { metafile, outputFiles } = await build({
     entryPoints,
