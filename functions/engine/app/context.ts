@@ -8,7 +8,7 @@ import type { RequestState } from '../run/state.ts';
 import { type AnyQuery, writes } from '../run/transaction.ts';
 import { keepAlive } from '../run/wait-until.ts';
 import { toStatement } from '../sql/from-drizzle.ts';
-import { createDb, queryOfBuilder } from './drizzle-db.ts';
+import { createDb, queryOfBuilder, refuseGuardedPart } from './drizzle-db.ts';
 import { run } from './execute.ts';
 import { type CallOptions, runInteractive } from './interactive.ts';
 import { createRepositories, resultValue } from './repositories.ts';
@@ -47,6 +47,7 @@ function queryOf(statement: unknown): AnyQuery {
   const select = queryOfBuilder(statement as object);
   if (select) return select;
   const { text, params } = toStatement(statement as SQLWrapper);
+  refuseGuardedPart(text);
   return {
     kind: 'raw',
     writes: true,

@@ -1,6 +1,6 @@
 // `db` and `unguarded.db`: Drizzle's own builders, on a session whose selects become queries of the engine.
 import { types } from '@neondatabase/serverless';
-import { Column, type Query as DrizzleQuery, fillPlaceholders, is, Table } from 'drizzle-orm';
+import { Column, type Query as DrizzleQuery, fillPlaceholders, is, type SQL, sql, Table } from 'drizzle-orm';
 import { nodePgCodecs } from 'drizzle-orm/node-postgres/codecs';
 import { PgAsyncDatabase, PgDialect, PgSelectBase } from 'drizzle-orm/pg-core';
 import { pgRawTextTypeParser } from 'drizzle-orm/pg-core/codecs';
@@ -22,12 +22,34 @@ interface Prepared {
   execute(values?: Values): Promise<unknown>;
 }
 
-// Drizzle gives a session the function that maps rows, and not the list that it was made from.
-const dialect = new PgDialect({ codecs: nodePgCodecs });
-const { mapperGenerators } = dialect;
-const makeMapper = mapperGenerators.rows;
-mapperGenerators.rows = (selected, nullable) =>
-  Object.assign(makeMapper(selected, nullable) as Mapper, { selected }) as never;
+/** Follows all SQL that `db` builds, and so shows where it has become a part of another statement. */
+const MARK = ' /* from the guarded db */';
+const marked = <T extends SQL>(built: T): T => built.append(sql.raw(MARK));
+
+function createDialect(isGuarded: boolean): PgDialect {
+  const dialect = new PgDialect({ codecs: nodePgCodecs });
+  // Drizzle gives a session the function that maps rows, and not the list that it was made from.
+  const { mapperGenerators } = dialect;
+  const makeMapper = mapperGenerators.rows;
+  mapperGenerators.rows = (selected, nullable) =>
+    Object.assign(makeMapper(selected, nullable) as Mapper, { selected }) as never;
+  if (!isGuarded) return dialect;
+  for (const name of ['buildSelectQuery', 'buildInsertQuery', 'buildUpdateQuery', 'buildDeleteQuery'] as const) {
+    const build = dialect[name].bind(dialect) as (config: unknown) => SQL;
+    dialect[name] = (config: unknown): SQL => marked(build(config));
+  }
+  return dialect;
+}
+
+const [GUARDED, UNGUARDED] = [createDialect(true), createDialect(false)];
+
+/** For the text of an unguarded statement. Only a whole statement can be guarded. */
+export function refuseGuardedPart(text: string): void {
+  if (!text.includes(MARK)) return;
+  throw new ConfigurationError(
+    'A query from `db` is inside an unguarded statement, where it would not be guarded. Run it first, and pass its rows on.',
+  );
+}
 
 const parserOf = pgRawTextTypeParser(types.getTypeParser) as (oid: number) => (text: string) => unknown;
 
@@ -72,6 +94,7 @@ function describe(
   mapper?: Mapper,
   values: Values = {},
 ): AnyQuery {
+  if (!isGuarded) refuseGuardedPart(query.sql);
   const tokens = tokensOf(query.sql);
   if (!mapper || isWrite(tokens, verbAt(tokens))) return refuseWrite(isGuarded);
   const params = fillPlaceholders(query.params, values).map(paramText);
@@ -105,9 +128,12 @@ export function createDb(
     transaction: () => refuseWrite(isGuarded),
   };
   sessions.set(session, isGuarded);
-  const db = new PgAsyncDatabase(dialect, session as never, {});
+  const db = new PgAsyncDatabase(isGuarded ? GUARDED : UNGUARDED, session as never, {});
+  if (!isGuarded) return db;
+  const count = db.$count.bind(db);
+  db.$count = (...args) => marked(count(...args));
   // What `execute` gives does not tell where it was made, and would pass for an unguarded statement.
-  return isGuarded ? Object.assign(db, { execute: () => refuseWrite(true) }) : db;
+  return Object.assign(db, { execute: () => refuseWrite(true) });
 }
 
 /** The query of a statement that was built here, unless it is an unguarded write, which is sent as it is. */

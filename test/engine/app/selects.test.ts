@@ -1,7 +1,7 @@
 import { drizzle } from 'drizzle-orm/node-postgres';
 import pg from 'pg';
 import { afterAll, beforeEach, expect, test } from 'vitest';
-import { REFUSED, SELECTS } from '../../fixtures/desk/selects.ts';
+import { MIXED, REFUSED, SELECTS } from '../../fixtures/desk/selects.ts';
 import { startDesk } from '../../fixtures/desk/start.ts';
 
 const { api, ann, policy, reset } = await startDesk();
@@ -48,6 +48,18 @@ test.each(Object.keys(REFUSED))('%s is refused, and the log says why', async (na
     await expect.poll(() => api.logs.join()).toMatch(/ConfigurationError: `db` (cannot guard|runs only selects)/);
   }
   expect(await api.sql('select * from posts order by id')).toEqual(before);
+});
+
+test.each(Object.keys(MIXED))('an unguarded %s with a part from `db` is refused', async (name) => {
+  api.logs.length = 0;
+  expect((await ann('GET', `/selects/${name}?planned=true`)).status).toBe(500);
+  await expect.poll(() => api.logs.join()).toContain('would not be guarded');
+  expect(await api.sql('select from posts where views > 0')).toEqual([]);
+});
+
+test('a prepared select takes placeholders, and a field stays hidden through a subquery', async () => {
+  const theirs = { id: 3, slug: 'theirs', authorId: 2, published: false, views: 0, settings: null };
+  expect((await ann('GET', '/prepared')).body).toEqual([[{ slug: 'mine' }], [], [theirs]]);
 });
 
 test('the last of `statements` is the answer, in one round trip and under an Idempotency-Key', async () => {

@@ -26,7 +26,8 @@ export function compileSelect(b: Builder, model: Model, { tokens, params, column
   // `concat` writes a value as a driver would get it, which a cast does not. The CASE gives a domain's base type.
   const cells = list((name) => `case when num_nulls(${name}) = 0 then concat(${name}) end`);
   const types = list((name) => `pg_typeof(case when false then ${name} end)::oid`);
-  const source = `(${texts.slice(start).join('')}) x${columns > 0 ? `(${names})` : ''}`;
+  // Without the offset, an expression of the select would be worked out for each time that its cell is named.
+  const source = `(select * from (${texts.slice(start).join('')}) x offset 0) x${columns > 0 ? `(${names})` : ''}`;
   const rows = `select ${cells} as item, ${types} as types from ${source} offset 0`;
   const summed = `select x.*, sum(octet_length(x.item) + 1) over (rows unbounded preceding) as bytes from (${rows}) x`;
   const item = `case when ${b.raise([`x.bytes > ${b.limits.responseBytes}`, tooLarge(b)])} is null then x.item end`;

@@ -6,16 +6,19 @@
 import { lenient } from '../../access/grants.ts';
 import { quote } from '../../errors.ts';
 import { isSortable, quoteName } from '../../model/field-type.ts';
-import type { Model, Resource } from '../../model/resource.ts';
-import type { Builder } from '../builder.ts';
+import type { Field, Model, Resource } from '../../model/resource.ts';
+import { type Builder, sqlType } from '../builder.ts';
 import { aliasRow, fieldReadable, onlyIf, readable } from '../condition.ts';
 import { type Grouping, refuseSelect, type Scan, scanSelect } from './scan.ts';
 import { dottedAt, isName, syntaxAt, type Token } from './tokens.ts';
 
 /** Postgres's own functions that read what a text names, or that tell of the server. */
-const READS_BY_NAME = /^(?:pg_(?!typeof$)|ts_stat$|ts_rewrite$|crosstab|connectby$)|_to_xml/;
+const READS_BY_NAME =
+  /^(?:pg_(?!(?:typeof|size_pretty|size_bytes|column_size|input_is_valid)$)|ts_stat$|ts_rewrite$|crosstab|connectby$)|_to_xml/;
 /** Volatile, and yet they neither read nor write a table. */
-const RANDOM = ['random', 'clock_timestamp', 'gen_random_uuid'];
+const RANDOM = 'random random_normal array_sample array_shuffle clock_timestamp gen_random_uuid uuidv4 uuidv7'.split(
+  ' ',
+);
 
 const tables = new WeakMap<Model, Map<string, Resource>>();
 
@@ -61,8 +64,8 @@ function dependentColumns(
   { sources, columns }: Grouping,
   resolve: (parts: readonly string[]) => Resource | undefined,
   nameOf: (parts: readonly string[]) => string,
-  mentioned: ReadonlySet<string>,
-): string[] {
+  isMentioned: (field: Field) => boolean,
+): [table: string, field: Field][] {
   return sources.flatMap(({ parts, alias }) => {
     const { key = [], fields } = resolve(parts) ?? {};
     const table = alias ?? nameOf(parts);
@@ -71,8 +74,8 @@ function dependentColumns(
       .map((column) => quoteName(column.at(-1)));
     if (!fields || key.length === 0 || !key.every(({ sql }) => grouped.includes(sql))) return [];
     return [...fields.values()]
-      .filter(({ sql, type }) => mentioned.has(sql) && !grouped.includes(sql) && isSortable(type))
-      .map(({ sql }) => `${quoteName(table)}.${sql}`);
+      .filter((field) => isMentioned(field) && !grouped.includes(field.sql))
+      .map((field): [string, Field] => [table, field]);
   });
 }
 
@@ -120,8 +123,27 @@ export function guardSelect(b: Builder, model: Model, tokens: readonly Token[]):
   const mentioned = new Set([...names].map((name) => quoteName(name)));
   const resolve = (parts: readonly string[]): Resource | undefined =>
     scan.declared.has(parts.join('.')) ? undefined : resourceAt(model, parts);
-  for (const grouping of scan.groupings)
-    for (const column of dependentColumns(grouping, resolve, nameOf, mentioned)) texts[grouping.at] += ` ${column},`;
+  const hasStar = tokens.some(
+    (_, at) => syntaxAt(tokens, at) === '*' && ['.', 'select'].includes(syntaxAt(tokens, at - 1)),
+  );
+  for (const grouping of scan.groupings) {
+    const mentions = scan.mentions.filter(({ sources }) => sources === grouping.sources);
+    for (const [table, { sql, type }] of dependentColumns(
+      grouping,
+      resolve,
+      nameOf,
+      (one) => hasStar || mentioned.has(one.sql),
+    )) {
+      texts[grouping.at] += ` ${quoteName(table)}.${sql}${isSortable(type) ? '' : '::text'},`;
+      if (isSortable(type)) continue;
+      // A type without `=`, such as json, is grouped by its text, and is made from that text wherever it is used.
+      for (const { at, parts } of mentions) {
+        if (quoteName(parts.at(-1)) !== sql || (parts.length > 1 && nameOf(parts.slice(0, -1)) !== table)) continue;
+        texts[at] = ` (${texts[at]}`;
+        texts[at + parts.length * 2 - 2] += `::text::${sqlType(type)})`;
+      }
+    }
+  }
 
   // The grants come first, where every name is still a real table's.
   const guarded = [...used].map(

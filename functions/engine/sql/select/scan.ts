@@ -1,6 +1,6 @@
 // What an app's own SELECT reads and calls. It follows parentheses and clauses, and no more of the grammar than that.
 import { ConfigurationError } from '../../errors.ts';
-import { dottedAt, isName, syntaxAt, type Token } from './tokens.ts';
+import { dottedAt, isName, isWrite, syntaxAt, type Token } from './tokens.ts';
 
 /** A name in a FROM clause. */
 export interface Source {
@@ -16,9 +16,17 @@ export interface Grouping {
   readonly columns: string[][];
 }
 
+/** A name that may be a column's, with the sources of the select that it stands in. */
+interface Mention {
+  readonly at: number;
+  readonly parts: readonly string[];
+  readonly sources: readonly Source[];
+}
+
 export interface Scan {
   readonly sources: Source[];
   readonly groupings: Grouping[];
+  readonly mentions: Mention[];
   /** The dotted names of the functions that it calls, apart from the aggregates that every database has. */
   readonly calls: string[][];
   /** The names that its WITH clauses declare. */
@@ -41,7 +49,8 @@ const words = (text: string): ReadonlySet<string> => new Set(text.split(' '));
 const CLAUSES = words('with select from where group having window order limit offset fetch union intersect except');
 const AFTER_SOURCE = words('join inner left right full cross natural on using for tablesample');
 const QUERIES = words('select with values');
-const REFUSED = words('insert update delete merge into table share ; /*');
+const REFUSED = words('into table tablesample ; /*');
+const LOCKS = words('update share no key');
 const COMPARING = words('( ) , . = <> != < > <= >=');
 const COMPUTING = words('like ilike similar cast collate zone overlaps operator array');
 /** A subquery after one of these gives a set of rows, and so does not fail when it has several. */
@@ -78,7 +87,8 @@ function readName(tokens: readonly Token[], at: number, level: Level, scan: Scan
   } else if (level.clause === 'group' && (before === 'by' || before === ',')) {
     const isWhole = end + 1 === tokens.length || next === ',' || next === ')' || CLAUSES.has(next);
     if (isWhole) scan.groupings.findLast(({ sources }) => sources === level.sources)?.columns.push(parts);
-  }
+  } else if (parts.length > 1 || (tokens[at]?.kind === 'name' && before !== 'as' && level.clause !== 'order'))
+    scan.mentions.push({ at, parts, sources: level.sources });
   level.wantsSource = false;
   return end;
 }
@@ -100,13 +110,22 @@ function startsClause(word: string, before: string, { clause }: Level): boolean 
   return CLAUSES.has(word) && clause !== undefined && before !== 'distinct' && before !== 'within';
 }
 
+/** `update`, `share` and their like are not reserved, so anywhere else they are the names of columns. */
+function checkPlain(tokens: readonly Token[], at: number, { clause }: Level): void {
+  const word = syntaxAt(tokens, at);
+  if (word === 'for' && clause !== undefined && LOCKS.has(syntaxAt(tokens, at + 1))) refuseSelect('it locks rows');
+  const startsPart = syntaxAt(tokens, at - 1) === '(' && ['as', 'materialized'].includes(tokens[at - 2]?.value ?? '');
+  if (REFUSED.has(word) || (startsPart && isWrite(tokens, at)))
+    refuseSelect(`it has \`${word}\`, and so is more than a plain select`);
+}
+
 export function scanSelect(tokens: readonly Token[]): Scan {
-  const scan: Scan = { sources: [], groupings: [], calls: [], declared: new Set(), isLeakproof: true };
+  const scan: Scan = { sources: [], groupings: [], mentions: [], calls: [], declared: new Set(), isLeakproof: true };
   const levels: Level[] = [{ clause: undefined, wantsSource: false, sources: [], isOutput: false }];
   for (let at = 0; at < tokens.length; at++) {
     const level = levels.at(-1) ?? refuseSelect('its parentheses do not match');
     const [word, before] = [syntaxAt(tokens, at), at === 0 ? '(' : syntaxAt(tokens, at - 1)];
-    if (REFUSED.has(word)) refuseSelect(`it has \`${word}\`, and so is more than a plain select`);
+    checkPlain(tokens, at, level);
     const isStar = word === '*' && ['(', '.', 'select'].includes(before);
     const computes = tokens[at]?.kind === 'symbol' ? !COMPARING.has(word) && !isStar : COMPUTING.has(word);
     if (computes) scan.isLeakproof &&= level.isOutput;
@@ -119,6 +138,7 @@ export function scanSelect(tokens: readonly Token[]): Scan {
       Object.assign(level, { clause: word, wantsSource: word === 'from' });
       level.isOutput = word === 'select' && levels.length === 1;
     } else if (level.clause === 'from' && (word === 'join' || word === ',')) level.wantsSource = true;
+    else if (word === 'rows' && level.wantsSource && syntaxAt(tokens, at + 1) === 'from') at++;
     else if (word === 'only' && level.wantsSource) refuseSelect('it has `only`');
     else if (isName(tokens[at]) && word !== 'lateral' && !CLAUSES.has(word)) at = readName(tokens, at, level, scan);
   }

@@ -9,12 +9,13 @@ export interface Token {
   readonly text: string;
 }
 
-const GAP = /(?:\s+|--[^\r\n]*|\/\*(?:(?!\/\*).)*?\*\/)*/sy;
+const GAP = /(?:\s+|--[^\r\n]*)*/y;
+const COMMENT_EDGE = /\/\*|\*\//g;
 
 const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   [
     'constant',
-    /e'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|(\$(?:[\p{L}_][\p{L}\d_]*)?\$).*?\1|\d+(?:\.\d*)?(?:e[+-]?\d+)?/isuy,
+    /e'(?:[^'\\]|\\.|'(?:[ \t\r]*\n\s*)?')*'|'(?:[^']|'(?:[ \t\r]*\n\s*)?')*'|(\$(?:[\p{L}_][\p{L}\d_]*)?\$).*?\1|\d+(?:\.\d*)?(?:e[+-]?\d+)?/isuy,
   ],
   ['parameter', /\$\d+/y],
   ['name', /"(?:[^"]|"")*"/y],
@@ -27,6 +28,19 @@ function matchAt(pattern: RegExp, sql: string, at: number): string {
   return pattern.exec(sql)?.[0] ?? '';
 }
 
+/** Where the space and the comments that start here end. Comments nest, and one that never ends is left as a symbol. */
+function gapEnd(sql: string, from: number): number {
+  const at = from + matchAt(GAP, sql, from).length;
+  if (!sql.startsWith('/*', at)) return at;
+  COMMENT_EDGE.lastIndex = at;
+  let depth = 0;
+  for (let edge = COMMENT_EDGE.exec(sql); edge; edge = COMMENT_EDGE.exec(sql)) {
+    depth += edge[0] === '/*' ? 1 : -1;
+    if (depth === 0) return gapEnd(sql, COMMENT_EDGE.lastIndex);
+  }
+  return at;
+}
+
 function valueIn(kind: Token['kind'], text: string): string {
   if (kind === 'name') return text.slice(1, -1).replaceAll('""', '"');
   return kind === 'word' ? text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : text;
@@ -35,8 +49,8 @@ function valueIn(kind: Token['kind'], text: string): string {
 export function tokensOf(sql: string): Token[] {
   const tokens: Token[] = [];
   for (let at = 0; ; ) {
-    const gap = matchAt(GAP, sql, at);
-    at += gap.length;
+    const gap = gapEnd(sql, at) - at;
+    at += gap;
     const [kind, pattern] = PATTERNS.find(([, one]) => matchAt(one, sql, at)) ?? [];
     if (!kind || !pattern) return tokens;
     const text = matchAt(pattern, sql, at);
