@@ -65,7 +65,7 @@ export async function runInteractive<T>(
   async function commit(): Promise<void> {
     try {
       usage.trips++;
-      await usage.wait(session.commit(budgetOf(engine.limits).ms));
+      await usage.wait(session.commit(budgetOf(engine.limits).ms, tooLate()));
     } catch (error) {
       throw translateError(error, { model: engine.model, writes: true, deletes: false, values: [], conflicts });
     }

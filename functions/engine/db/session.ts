@@ -8,8 +8,8 @@ import { NOT_MADE, outageError, outageOf, unavailable } from './outage.ts';
 import { isTransient } from './translate-error.ts';
 
 export interface Session extends Database {
-  /** Rejects with Postgres's error if the commit itself fails. */
-  commit(deadline: number): Promise<void>;
+  /** Rejects with Postgres's error if the commit itself fails. From its start, every call fails with `reason`. */
+  commit(deadline: number, reason: ApiError): Promise<void>;
   /** Rolls back unless it has committed, and frees the connection. From then on every call fails with `reason`. */
   end(reason: ApiError): Promise<void>;
 }
@@ -33,6 +33,7 @@ export function openSession(database: Database, connect: () => Promise<Connectio
   let queue: Promise<unknown> = Promise.resolve();
   let begunAt: number | undefined;
   let status: 'open' | 'failed' | 'committed' = 'open';
+  let tooLate: ApiError | undefined;
   let ended: { readonly reason: ApiError; readonly closed: Promise<void> } | undefined;
 
   function lead(): Part[] {
@@ -84,6 +85,8 @@ export function openSession(database: Database, connect: () => Promise<Connectio
       ageMs: begunAt === undefined ? 0 : performance.now() - begunAt,
     }),
     async transact(statements, deadline) {
+      // It would wait behind the COMMIT, and then be sent outside any transaction.
+      if (tooLate) throw tooLate;
       try {
         return (await trip(['savepoint trip', ...statements, 'release trip'], deadline)).slice(1, -1);
       } catch (error) {
@@ -92,7 +95,8 @@ export function openSession(database: Database, connect: () => Promise<Connectio
         throw reason ?? error;
       }
     },
-    async commit(deadline) {
+    async commit(deadline, reason) {
+      tooLate = reason;
       // The select fails in a transaction that has been aborted, where COMMIT would roll back without a word.
       if (connecting || ended) await trip([{ text: 'select 1', params: [] }, 'commit'], deadline);
     },

@@ -108,6 +108,29 @@ test('its repositories are dead once it has ended', async () => {
   expect(await views()).toHaveLength(3);
 });
 
+test('a call that comes during the commit is told that it is too late', async () => {
+  await api.sql(`create function dawdle() returns trigger language plpgsql as 'begin perform pg_sleep(0.6); return null; end';
+    create constraint trigger dawdle after update on posts initially deferred for each row execute function dawdle()`);
+  onTestFinished(() => api.sql('drop function dawdle cascade'));
+  expect([(await transact('straggler')).status, await views()]).toEqual([204, [1, 0, 0]]);
+  expect(await events()).toEqual([expect.stringContaining('had ended'), 'saved mine with 1']);
+});
+
+test('one that loses a deadlock leaves nothing, and may be sent again', async () => {
+  await policy({}, 'p, $everyone, posts, *, allow');
+  const rival = await otherClient();
+  await rival.query("begin; set local deadlock_timeout = '20s'; select from posts where id = 2 for update");
+  const answer = transact('second');
+  await expect.poll(() => rowsOf(`select ${IN_TRANSACTION} and backend_xid is not null`)).toBe(2);
+  await rival.query('select from posts where id = 1 for update; abort');
+  const { status, body } = await answer;
+  expect([status, body.error.message, await views()]).toEqual([
+    503,
+    expect.stringContaining('was not made'),
+    [0, 0, 0],
+  ]);
+});
+
 test('a constraint that fails at the commit is answered as usual', async () => {
   await api.sql('update posts set views = 1 where id = 3');
   await api.sql('alter table posts add constraint late unique (views, published) deferrable initially deferred');
