@@ -3,7 +3,6 @@ import { databaseFor, type Env } from '../db/connect.ts';
 import { ConfigurationError } from '../errors.ts';
 import { GUEST } from '../model/caller.ts';
 import { isStorable } from '../model/validators.ts';
-import { parseQueryString } from '../query/parse-query-string.ts';
 import type { Engine, RequestState } from '../run/state.ts';
 import { createUsage, type Usage, unmetered } from '../run/usage.ts';
 import { appContext } from './context.ts';
@@ -23,7 +22,9 @@ export async function signIn(guest: RequestState, request: Request, inUrl: unkno
 }
 
 async function requestContext(engine: Engine, env: Env, report: Report, request: Request): Promise<object> {
-  const { access_token: inUrl } = parseQueryString(new URL(request.url).search.slice(1), engine.limits);
+  // The rest of the query string is the app's own, and need not follow the API's grammar.
+  const tokens = new URL(request.url).searchParams.getAll('access_token');
+  const inUrl = tokens.length > 1 ? tokens : tokens[0];
   const state = await signIn(guestState(engine, env, createUsage(), report, request), request, inUrl);
   // The code may act on `caller` alone, and only the stamp knows of a logout or a revoked key.
   if (state.caller.session ?? state.caller.key) await run(state, []);

@@ -60,6 +60,8 @@ export async function respondWithFailure(
 ): Promise<HttpResponse> {
   const error = logFailure(scope, thrown);
   const usual = respondWithError(scope, error);
+  // `reason` is for the log, and must not reach the client when `onError` spreads the error or returns it.
+  if (onError) Reflect.defineProperty(error, 'reason', { enumerable: false });
   try {
     const own = await onError?.(error, request);
     if (own === undefined || own === null) return usual;

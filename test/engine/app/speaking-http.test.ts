@@ -154,6 +154,11 @@ describe("another API's manners", () => {
     expect([broken.status, (await broken.json()).error.code]).toEqual([500, 'INTERNAL_ERROR']);
   });
 
+  test('an error that `onError` passes on whole has nothing that is meant for the log', async () => {
+    const { error } = await (await send('/answers/crash', { headers: { 'x-errors': 'whole' } })).json();
+    expect(Object.keys(error).sort()).toEqual(['code', 'message', 'name', 'statusCode']);
+  });
+
   test('a token from a cookie cannot be used by a form on another site', async () => {
     const cookie = `jwt=${ann.token}`;
     const form = (site) =>
@@ -207,6 +212,13 @@ describe('`api.context`', () => {
     expect((await guest('GET', '/own?id=')).body).toContain('`as` takes a Request');
     await user('POST', '/users/logout');
     expect((await user('GET', '/own')).body).toBe('INVALID_TOKEN');
+  });
+
+  test("leaves the query string of the app's own route alone, apart from a token", async () => {
+    for (const query of ['a=1&a[b]=2', 'q=100%', 'x[=1', 'constructor=1&__proto__=2']) {
+      const answer = await send(`/own?${query}&access_token=${ann.token}`);
+      expect([query, await answer.json()]).toEqual([query, { id: '1', slugs: ['mine', 'open'] }]);
+    }
   });
 
   test('gives a cron job repositories', async () => {
