@@ -4,7 +4,7 @@ import type { Method } from '../app/methods.ts';
 import { ApiError, type Problem, quote, validationError } from '../errors.ts';
 import type { Limits } from '../limits.ts';
 import { isStorableJson } from '../model/validators.ts';
-import { fitToSchema, isClosed, keysOf } from '../query/fit-schema.ts';
+import { fitToSchema, isLoose, keysOf } from '../query/fit-schema.ts';
 import { requireObject } from '../query/parse-body.ts';
 import { parseWith } from '../query/parse-with.ts';
 import { MAX_PROBLEMS, problemsIn, unexpected } from '../query/problems.ts';
@@ -31,9 +31,9 @@ export function parseObject<T>(
   return result?.data as T;
 }
 
-/** The parameters that go to the schema. A strict one never sees a read's cache buster. */
+/** The parameters that go to the schema. Only a loose one sees a read's cache buster, or a write's misspelt option. */
 function fromQuery({ definition: { input, body } }: Method, request: HttpRequest): [string, unknown][] {
-  const known = input ? isClosed(input) && keysOf(input) : [];
+  const known = input ? !isLoose(input) && keysOf(input) : [];
   // A raw method without a schema reads its URL by itself.
   if (known && (input || body !== 'raw')) refuseUnknownParameters(request, known);
   return Object.entries(request.parameters).filter(([key]) => !known || known.includes(key));

@@ -28,9 +28,9 @@ export function keysOf(schema: ZodType): string[] | undefined {
   return shape && Object.keys(shape);
 }
 
-/** Whether it is an object schema that refuses the names which it does not declare. */
-export function isClosed(schema: ZodType): boolean {
-  return definitionOf(schema).catchall?.def.type === 'never';
+/** Whether it is an object schema that keeps the names which it does not declare. */
+export function isLoose(schema: ZodType): boolean {
+  return (definitionOf(schema).catchall?.def.type ?? 'never') !== 'never';
 }
 
 /**

@@ -105,7 +105,8 @@ describe("a method's schema", () => {
   test('alone decides about unknown keys', async () => {
     const body = { type: 'a', x: 1 };
     expect((await guest('POST', '/loose?y=2', body)).body).toEqual({ ...body, y: '2' });
-    expect((await guest('POST', '/stripping?y=2', body)).body).toEqual({ type: 'a' });
+    expect((await guest('POST', '/stripping', body)).body).toEqual({ type: 'a' });
+    expect((await guest('POST', '/stripping?y=2', body)).status).toBe(400);
     const order = { items: [] };
     expect((await guest('POST', '/strict', { order, oder: 1 })).body.error.details.messages).toEqual({
       oder: ['is not expected. Did you mean `order`?'],
@@ -167,6 +168,11 @@ describe("another API's manners", () => {
   });
 });
 
+test('an unguarded select that ends `statements` reaches the client only through an `output`', async () => {
+  expect((await ann('POST', '/locking')).status).toBe(204);
+  expect((await ann('POST', '/showing')).body).toEqual([{ slug: 'theirs' }]);
+});
+
 describe('`by`', () => {
   test('authorizes a method on the row with that value, and gives a handler its id', async () => {
     expect((await ann('GET', '/articles/mine')).body).toEqual({ id: '1', slug: 'mine' });
@@ -175,6 +181,17 @@ describe('`by`', () => {
     );
     expect([refused.status, hidden.status, hidden.body.error.message]).toEqual([403, 404, missing.body.error.message]);
     expect((await ann('GET', '/articles/%00')).status).toBe(400);
+  });
+
+  test('decides on the value that the schema gives to the code', async () => {
+    await api.sql(`insert into posts (slug, "authorId") values ('THEIRS', 1)`);
+    for (const path of ['peek', 'touch']) {
+      expect((await ann('POST', `/lowered/THEIRS/${path}`)).status).toBe(404);
+      expect((await ann('POST', `/lowered/MINE/${path}`)).body).toEqual(
+        path === 'peek' ? { slug: 'mine' } : { count: 1 },
+      );
+    }
+    expect(await slugs('views = 99')).toEqual(['mine']);
   });
 
   test('decides statements in their one round trip', async () => {
