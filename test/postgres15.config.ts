@@ -6,6 +6,7 @@ export default defineConfig({
   test: {
     ...base.test,
     include: ['test/app/*.test.ts', 'test/toolkit/migrate/{existing-databases,random-edits}.test.ts'],
+    exclude: [],
     globalSetup: 'test/support/virtualenv-setup.ts',
   },
 });

@@ -4,8 +4,8 @@ import base from '../../vitest.config.ts';
 
 export function httpSuiteOn(runtime: 'hyperdrive' | 'node') {
   const exclude = [
-    'test/{cli,docs,toolkit,engine/db}/**',
-    'test/app/{bundle,constraints,drizzle-kit}.test.ts',
+    'test/{docs,engine/db}/**',
+    'test/app/{bundle,constraints}.test.ts',
     'test/engine/app/types.test.ts',
   ];
   // Locally, Hyperdrive pools nothing, so each request pays for a new Postgres connection.
