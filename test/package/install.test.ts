@@ -99,7 +99,8 @@ describe('from the tarball', () => {
 
   test("with the guide's Hyperdrive binding and placement, `npm start` serves the local database", async () => {
     const app = join(home, 'app');
-    const settings = codeBlocksOf('docs/deployment.md').filter(({ language }) => language === 'toml');
+    const blocks = ['docs/deployment.md', 'docs/databases.md'].flatMap((page) => codeBlocksOf(page));
+    const settings = blocks.filter(({ language }) => language === 'toml');
     appendFileSync(join(app, 'wrangler.toml'), settings.map(({ code }) => `\n${code}`).join(''));
     expect(read(app, 'wrangler.toml')).toContain('[[hyperdrive]]');
     expect(await (await fetch(`${await npmStart(app)}/list-projects`)).text()).toContain('Community garden');
