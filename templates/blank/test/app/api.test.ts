@@ -18,7 +18,7 @@ test.runIf('users' in schema && 'credentials' in schema)("a user does not see an
   }
   expect((await api.request('GET', '/users')).status).toBe(401);
   expect((await api.request('GET', '/users', { token: await api.login('one') })).body).toEqual([
-    { id: 1, username: 'one', email: 'one@example.test' },
+    { id: 1, username: 'one', email: 'one@example.test', emailVerified: false },
     { id: 2, username: 'two' },
   ]);
 });
