@@ -19,3 +19,13 @@ export async function plansOf(client, statements, mode) {
   }
   return plans;
 }
+
+/** The most buffers that the statements touch under either kind of plan. */
+export async function buffersOf(client, statements): Promise<number> {
+  const totals = [];
+  for (const mode of ['custom', 'generic']) {
+    const plans = await plansOf(client, statements, mode);
+    totals.push(plans.reduce((sum, plan) => sum + plan['Shared Hit Blocks'] + plan['Shared Read Blocks'], 0));
+  }
+  return Math.max(...totals);
+}

@@ -10,6 +10,7 @@ import type { Model } from '../model/resource.ts';
 import type { AnyQuery } from '../run/transaction.ts';
 import { paramText } from '../sql/from-drizzle.ts';
 import { compileSelect } from '../sql/select/compile-select.ts';
+import { resourceAt } from '../sql/select/guard-select.ts';
 import { isWrite, tokensOf, verbAt } from '../sql/select/tokens.ts';
 
 /** What Drizzle knows of each item of a select list. */
@@ -60,11 +61,14 @@ function parseRows(body: string): unknown[][] {
   return rows.map((row) => row.map((text, i) => (text === null ? null : parsers[i]?.(text))));
 }
 
-function isHidden({ resources }: Model, field: unknown): boolean {
+function isHidden(model: Model, field: unknown): boolean {
   if (!is(field, Column)) return false;
   const { Schema, OriginalName } = (Table as unknown as { Symbol: Record<'Schema' | 'OriginalName', symbol> }).Symbol;
   const { table } = field as unknown as { table: Record<symbol, string | undefined> };
-  const resource = [...resources.values()].find(({ sql }) => sql === quoteName(table[Schema], table[OriginalName]));
+  const resource = resourceAt(
+    model,
+    [table[Schema], table[OriginalName]].filter((part) => part !== undefined),
+  );
   return [...(resource?.fields.values() ?? [])].some(({ hidden, sql }) => hidden && sql === quoteName(field.name));
 }
 

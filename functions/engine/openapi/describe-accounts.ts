@@ -21,12 +21,13 @@ type At = (
 ) => Pick<Described, 'method' | 'path' | 'operationId' | 'tags'>;
 
 function tokensOf({ refreshTokens }: Accounts): Schema {
-  const names = refreshTokens ? ['token', 'refreshToken'] : ['token'];
-  return objectOf(Object.fromEntries(names.map((name) => [name, STRING])), names);
+  return whole({ token: STRING, ...(refreshTokens && { refreshToken: STRING }) });
 }
 
+const whole = (properties: Schemas): Schema => objectOf(properties, Object.keys(properties));
+
 function taking(properties: Schemas): Pick<Described, 'requestBody'> {
-  return { requestBody: body(objectOf(properties, Object.keys(properties))) };
+  return { requestBody: body(whole(properties)) };
 }
 
 function describeRecovery({ verifiedEmail }: Accounts, at: At): Described[] {
@@ -52,7 +53,6 @@ function describeKeys(at: At): Described[] {
   const names = nullable(arrayOf(STRING));
   const given = { name: STRING, actions: names, resources: names, expiresAt: nullable(time) };
   const listed = { id: STRING, ...given, createdAt: time };
-  const whole = (properties: Schemas): Schema => objectOf(properties, Object.keys(properties));
   const operations: Described[] = [
     {
       ...at('POST', 'me/keys', 'createKey'),
@@ -141,7 +141,7 @@ function describeLogins(accounts: Accounts, at: At): Described[] {
       ...at('POST', 'change-password', 'changePassword'),
       summary: 'Change the password, and end every session',
       security: SIGNED_IN,
-      requestBody: body(objectOf({ oldPassword: PASSWORD, newPassword: NEW_PASSWORD }, ['oldPassword', 'newPassword'])),
+      ...taking({ oldPassword: PASSWORD, newPassword: NEW_PASSWORD }),
       responses: { ...NO_CONTENT, ...failures(429, ...FAILURES) },
     },
   ];

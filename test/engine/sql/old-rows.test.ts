@@ -2,7 +2,7 @@
 import pg from 'pg';
 import { createTestDatabase, startApi } from 'rowgate/testing';
 import { afterAll, expect, test } from 'vitest';
-import { plansOf } from '../../support/explain.ts';
+import { buffersOf } from '../../support/explain.ts';
 import { startRecorder } from '../../support/record-statements.ts';
 import { param } from '../../support/start-fixture.ts';
 
@@ -31,12 +31,7 @@ async function buffersOfNewest(prefix, where) {
     `${prefix}/notes?${param('filter', { where, order: 'createdAt desc', limit: 20 })}`,
   );
   expect(body.map(({ id }) => id)).toEqual(Array.from({ length: 20 }, (_, i) => 45_000 - i));
-  const totals = [];
-  for (const mode of ['custom', 'generic']) {
-    const plans = await plansOf(client, recorder.sent(), mode);
-    totals.push(plans.reduce((sum, plan) => sum + plan['Shared Hit Blocks'] + plan['Shared Read Blocks'], 0));
-  }
-  return Math.max(...totals);
+  return buffersOf(client, recorder.sent());
 }
 
 test('the newest page of old rows costs more buffers than the tenant has rows', async () => {

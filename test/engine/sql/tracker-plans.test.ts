@@ -6,7 +6,7 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { queryOn } from '../../../toolkit/migrate/connect.ts';
 import { MEMBERS, seedTracker, TENANTS, tokenFor } from '../../fixtures/tracker/data.ts';
 import { READS, readsOf } from '../../fixtures/tracker/reads.ts';
-import { plansOf } from '../../support/explain.ts';
+import { buffersOf } from '../../support/explain.ts';
 import { startRecorder } from '../../support/record-statements.ts';
 import { param } from '../../support/start-fixture.ts';
 
@@ -35,12 +35,7 @@ afterAll(async () => {
 async function measure(tenant, path, { method = 'GET', body = undefined, api = apis.$member } = {}) {
   const answer = await api.request(method, path, { token: await tokenFor(tenant, TEST_JWT_SECRET), body });
   expect(answer.status, answer.text).toBe(200);
-  const totals = [];
-  for (const mode of ['custom', 'generic']) {
-    const plans = await plansOf(client, recorder.sent(), mode);
-    totals.push(plans.reduce((sum, plan) => sum + plan['Shared Hit Blocks'] + plan['Shared Read Blocks'], 0));
-  }
-  return { ...answer, buffers: Math.max(...totals) };
+  return { ...answer, buffers: await buffersOf(client, recorder.sent()) };
 }
 
 const CEILINGS = {

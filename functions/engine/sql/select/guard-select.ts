@@ -22,7 +22,7 @@ const RANDOM = 'random random_normal array_sample array_shuffle clock_timestamp 
 
 const tables = new WeakMap<Model, Map<string, Resource>>();
 
-function resourceAt(model: Model, parts: readonly string[]): Resource | undefined {
+export function resourceAt(model: Model, parts: readonly string[]): Resource | undefined {
   const bySql = tables.get(model) ?? new Map([...model.resources.values()].map((one) => [one.sql, one]));
   tables.set(model, bySql);
   const inPublic = parts.length === 2 && parts[0] === 'public';
