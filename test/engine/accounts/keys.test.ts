@@ -29,6 +29,17 @@ test('a key is shown once, acts as its user, costs one round trip, and is revoke
   expect([await revoke(user), await timed('/posts'), await timed('/posts/1')]).toEqual([204, [401, 1], [401, 1]]);
 });
 
+test("a stranger does not see a user's keys, and a guest can do nothing with keys", async () => {
+  const [owner, stranger] = [await addUser('keyOwner'), await addUser('keyStranger')];
+  const key = await makeKey({}, owner);
+  expect((await stranger('GET', '/users/me/keys')).body).toEqual([]);
+  const asGuest = async (method, path, body?) => (await api.request(method, path, { body })).status;
+  expect(await asGuest('GET', '/users/me/keys')).toBe(401);
+  expect(await asGuest('POST', '/users/me/keys', { name: 'script' })).toBe(401);
+  expect(await asGuest('DELETE', `/users/me/keys/${key.id}`)).toBe(401);
+  expect((await owner('GET', '/users/me/keys')).body.map(({ id }) => id)).toEqual([key.id]);
+});
+
 test('a key fails when it is altered, has expired, was narrowed with SQL, or has lost its user', async () => {
   const user = await addUser('di');
   const expiresAt = new Date(Date.now() + 60_000).toISOString();
